@@ -1,0 +1,29 @@
+"""The errors that mdpcheck raises on purpose. Each message names the cause and the mend."""
+
+from collections.abc import Iterable, Iterator
+from contextlib import contextmanager
+from difflib import get_close_matches
+
+
+class InputError(ValueError):
+    """An instance, policy, model, file or option that cannot be used."""
+
+
+class TooLargeError(InputError):
+    """A model that was refused, before it was allocated, because of its size."""
+
+
+@contextmanager
+def naming(source: object) -> Iterator[None]:
+    """Put the name of the offending file in front of any InputError raised inside."""
+    try:
+        yield
+    except InputError as error:
+        raise type(error)(f"{source}: {error}") from None
+
+
+def suggest(word: str, known: Iterable[str]) -> str:
+    """The sentence that follows an unknown word: the nearest known one, or else all of them."""
+    choices = {choice.lower(): choice for choice in known}
+    close = get_close_matches(word.lower(), choices, n=1)
+    return f"Did you mean {choices[close[0]]}?" if close else f"Choose from: {', '.join(choices.values())}."

@@ -1,0 +1,154 @@
+"""Reading text as people save it, and writing files so that a failure loses nothing."""
+
+import codecs
+import csv
+import io
+import os
+import re
+import secrets
+from collections.abc import Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
+from typing import IO
+
+from mdpcheck.errors import InputError
+
+PathLike = str | os.PathLike[str]
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+)
+_LARGEST_TYPED_FILE = 2**26
+
+
+def _encoding(head: bytes) -> str:
+    for mark, encoding in _MARKS:
+        if head.startswith(mark):
+            return encoding
+    if head.count(0) > len(head) // 4:  # UTF-16 without a mark: every other byte of plain text is zero
+        return "utf-16-le" if head[1::2].count(0) > head[::2].count(0) else "utf-16-be"
+    return "utf-8"
+
+
+@contextmanager
+def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
+    """Open a file to read; one that cannot be read is an InputError."""
+    try:
+        with open(path, "rb") as stream:
+            yield stream
+    except FileNotFoundError:
+        raise InputError("there is no such file. Check the path.") from None
+    except OSError as error:
+        raise InputError(f"cannot be read ({error.strerror or error}). Give the path of a readable file.") from None
+
+
+@contextmanager
+def open_text(path: PathLike, errors: str = "strict") -> Iterator[IO[str]]:
+    """Open UTF-8, UTF-16 or UTF-32 text, with or without a byte-order mark and with any line ends."""
+    with open_bytes(path) as stream:
+        try:
+            yield io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors=errors)
+        except UnicodeError:
+            raise InputError("is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+
+
+def read_text(path: PathLike, errors: str = "strict") -> str:
+    """The whole of a file that a person typed."""
+    with open_text(path, errors) as stream:
+        text = stream.read(_LARGEST_TYPED_FILE + 1)
+    if len(text) > _LARGEST_TYPED_FILE:
+        raise InputError("is larger than 64 MB, so it is probably not the file that you meant.")
+    return text.rstrip("\x1a")
+
+
+def read_records(path: PathLike, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
+    """The rows of a CSV file under the first line that has the required columns, each with its line number.
+
+    The separator is whichever makes that line a header. Column names come back in lower case.
+    """
+    # Titles and notes may be in any code page; a byte that is lost from a cell in use fails that cell.
+    lines = read_text(path, errors="replace").split("\n")
+    try:
+        for start, line in enumerate(lines[:1000]):
+            for separator in ",;\t| ":
+                header = [cell.strip().lower() for cell in next(_cells([line], separator), [])]
+                if set(required) <= set(header):
+                    return list(_records(lines, start + 1, separator, header))
+    except csv.Error as error:
+        raise InputError(f"cannot be read as CSV ({error}). Save it again as CSV.") from None
+    raise InputError(f"has no header row. Put the line {','.join(required)} above the rows.")
+
+
+def _cells(lines: list[str], separator: str) -> "csv.Reader":  # type: ignore[name-defined]
+    return csv.reader(lines, delimiter=separator, skipinitialspace=True)
+
+
+def _records(lines: list[str], skip: int, separator: str, header: list[str]) -> Iterator[tuple[int, dict[str, str]]]:
+    if repeated := [name for name in header if name and header.count(name) > 1]:
+        raise InputError(f"row {skip}: the column {repeated[0]} appears twice. Remove one.")
+    width = max(column for column, name in enumerate(header) if name) + 1
+    reader = _cells(lines[skip:], separator)
+    for raw in reader:
+        cells, number = [cell.strip() for cell in raw], skip + reader.line_num
+        if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == header:
+            continue
+        if any(cells[width:]):
+            raise InputError(
+                f"row {number} has more cells than the header. Remove the extra ones, "
+                "and put quotes round a number with a decimal comma."
+            )
+        yield number, dict(zip(header, cells + [""] * width, strict=False))
+
+
+def suffix_of(path: PathLike, allowed: Iterable[str]) -> str:
+    """The file's ending in lower case, which must be one of those allowed."""
+    suffix, allowed = Path(path).suffix.lower(), list(allowed)
+    if suffix not in allowed:
+        raise InputError(f"{path}: the format follows from the file's ending. Use {' or '.join(allowed)}.")
+    return suffix
+
+
+@contextmanager
+def atomic(path: PathLike) -> Iterator[IO[bytes]]:
+    """A stream whose content replaces `path` in one step once it is complete, and not otherwise."""
+    target = Path(os.path.realpath(path))
+    draft = target.parent / f".{secrets.token_hex(6)}.part"
+    try:
+        if target.exists() and not target.is_file():
+            raise InputError(f"{path}: is not an ordinary file. Give the name of a file to write.")
+        target.parent.mkdir(parents=True, exist_ok=True)
+        try:
+            with open(draft, "xb") as stream:
+                yield stream
+                stream.flush()
+                os.fsync(stream.fileno())
+            os.replace(draft, target)
+        finally:
+            draft.unlink(missing_ok=True)
+    except OSError as error:
+        raise InputError(f"{path}: cannot be written ({error.strerror or error}). Choose another place.") from None
+
+
+def write_text(path: PathLike, text: str) -> None:
+    """Write UTF-8 text atomically."""
+    with atomic(path) as stream:
+        stream.write(text.encode(errors="replace"))
+
+
+def _inert(cell: object) -> object:
+    risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
+    return f"'{cell}" if risky else cell
+
+
+def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:
+    """Write a CSV file atomically. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
+    with atomic(path) as stream:
+        text = io.TextIOWrapper(stream, encoding="utf-8", errors="replace", newline="")
+        writer = csv.writer(text)
+        writer.writerow(map(_inert, header))
+        writer.writerows(map(_inert, row) for row in rows)
+        text.detach()

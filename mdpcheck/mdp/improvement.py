@@ -1,0 +1,52 @@
+"""Howard's policy iteration for models with any number of recurrent classes.
+
+A step evaluates the policy exactly, then improves the gain if it can. Only if it cannot does it improve
+the bias, among the actions that keep the gain. Periodicity and slow mixing cost it nothing.
+"""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from mdpcheck.mdp import loops
+from mdpcheck.mdp.chain import MarkovChain
+from mdpcheck.mdp.components import end_components, steer
+from mdpcheck.mdp.sparse import SparseModel
+from mdpcheck.mdp.types import Floats, Ints, Progress, silent
+
+MAX_STEPS = 500
+
+
+class Evaluated(NamedTuple):
+    policy: Ints
+    gains: Floats
+    bias: Floats
+    steps: int
+
+
+def policy_iteration(
+    model: SparseModel, policy: Ints, max_steps: int = MAX_STEPS, progress: Progress = silent
+) -> Evaluated:
+    """The last policy evaluated. Whether it is optimal is for bounds to show."""
+    components = None
+    seen: set[int] = set()
+    while True:
+        seen.add(hash(policy.tobytes()))
+        gains, bias = MarkovChain(model.matrix[policy]).evaluate(model.cost[policy])
+        progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
+        better = policy.copy()
+        noise = 1e-13 * float(np.abs(gains).max())
+        cost = model.cost - gains[model.owner]
+        if np.ptp(gains) > noise:
+            components = components or end_components(model)
+            steer(model, components, gains, noise, better)
+            if (better == policy).all():
+                loops.relax(model.rows, 0 * cost, noise * model.moving, model.moving, gains.copy(), better)
+        if (better == policy).all():
+            change, rounding = model.drift(bias)
+            slack = noise + rounding + 2 * np.abs((cost + change)[policy]).max()
+            slack[model.drift(gains)[0] > noise * model.moving] = np.inf
+            loops.relax(model.rows, cost, slack, model.moving, bias.copy(), better)
+        if hash(better.tobytes()) in seen or len(seen) >= max_steps:
+            return Evaluated(policy, gains, bias, len(seen))
+        policy = better

@@ -1,0 +1,115 @@
+"""Comparing a candidate policy with the optimum, state by state.
+
+A state's regret is Q(s, candidate) − min Q(s, ·), so a tie is no difference. With π the candidate's
+stationary law, g(candidate) − g* = Σ π(s)·regret(s), which gives each state its share of the excess. Regret
+on a recurrent state refutes the candidate however rare the state is. On a transient state it refutes
+nothing, unless the action leads to a worse recurrent class: its share is then visits × gain forfeited.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from mdpcheck.mdp.evaluation import LongRun, long_run
+from mdpcheck.mdp.iteration import Solution
+from mdpcheck.mdp.orbit import Orbit
+from mdpcheck.mdp.types import ACCURACY, Floats, Gain, Ints, Kind, Mask, Verdict
+
+TIE = 1e-10
+"""A relative regret up to this is a tie."""
+DECISIVE = 100
+"""Regret must be this many times the tolerance to refute a candidate whose gain is not visibly worse."""
+
+
+class Comparable(Protocol):
+    """What the comparison needs of an MDP. The meaning of a policy's entries is the model's own."""
+
+    scale: float
+
+    def margins(self, solution: Solution, policy: Ints) -> tuple[Floats, Floats | None]:
+        """By state: the best Q of the other actions less the policy's, and any gain that it forfeits."""
+
+    def follow(self, policy: Ints) -> Orbit:
+        """What the policy reaches from the initial state."""
+
+
+@dataclass(frozen=True)
+class Comparison:
+    verdict: Verdict
+    reason: str
+    optimal: Gain
+    run: LongRun
+    tolerance: float
+    kinds: Ints
+    margins: Floats
+    """By state. The regret is minus the margin, where that is positive."""
+    weights: Floats
+    """Along the orbit: the share of the excess for each unit of regret."""
+
+    def count(self, *kinds: Kind) -> int:
+        return sum(int(np.count_nonzero(self.kinds == int(kind))) for kind in kinds)
+
+    def ranked(self, states: Ints) -> tuple[Ints, Floats, Floats, Floats]:
+        """The states with their regret, probability and share: largest share first, then recurrent ones."""
+        reached = self.run.orbit.states
+        order = np.argsort(reached)
+        place = order[np.searchsorted(reached, states, sorter=order).clip(max=len(order) - 1)]
+        found = reached[place] == states
+        regret = -self.margins[states]
+        regret[regret <= self.tolerance] = 0
+        share = regret * self.weights[place] * found
+        rank = np.lexsort((-regret, ~found, self.kinds[states], -share))
+        return states[rank], regret[rank], (self.run.probability[place] * found)[rank], share[rank]
+
+
+def tolerance_of(solution: Solution, scale: float) -> float:
+    """The largest regret that counts as a tie."""
+    return max(TIE * max(scale, abs(solution.gain.gain)), 2 * solution.gain.width)
+
+
+def compare(model: Comparable, solution: Solution, policy: Ints, limited: Mask | None = None) -> Comparison:
+    """Judge a policy. `limited` marks states that count as neither agreement nor difference."""
+    run = long_run(model.follow(policy))
+    reached = run.orbit.states
+    margins, loss = model.margins(solution, policy)
+    weights = run.probability
+    gap = run.gain.lower - solution.gain.upper
+    tolerance = tolerance_of(solution, model.scale)
+    if gap > 0 and solution.converged:  # some recurrent state's regret is at least the gap
+        tolerance = min(tolerance, gap / 2)
+
+    kinds = (margins <= tolerance).view(np.int8) * np.int8(Kind.TIED)
+    kinds[margins < -tolerance] = Kind.TRANSIENT
+    kinds[reached[run.recurrent & (margins[reached] < -tolerance)]] = Kind.RECURRENT
+    if loss is not None and run.visits is not None:
+        losing = loss[reached] > 0
+        kinds[reached[losing]] = Kind.GAIN_LOSING
+        weights = np.where(losing, run.visits, weights)
+    if limited is not None:
+        np.putmask(kinds, limited, np.int8(Kind.BOUND_LIMITED))
+
+    regrets = -margins[reached[np.isin(kinds[reached], [Kind.RECURRENT, Kind.GAIN_LOSING])]]
+    size = max(model.scale, abs(solution.gain.gain))
+    verdict, reason = _judge(solution, run.gain, regrets, tolerance, ACCURACY * size, limited is not None)
+    return Comparison(verdict, reason, solution.gain, run, tolerance, kinds, margins, weights)
+
+
+def _judge(
+    solution: Solution, candidate: Gain, regrets: Floats, tolerance: float, accuracy: float, excused: bool
+) -> tuple[Verdict, str]:
+    optimal = solution.gain
+    if not solution.converged:
+        return "inconclusive", (
+            f"the interval for the optimal gain was still {optimal.width:.2g} wide after {solution.sweeps} "
+            "sweeps. Allow more sweeps; if that does not help, floating point cannot resolve this model"
+        )
+    worse = candidate.lower > optimal.upper
+    if len(regrets) and (worse or regrets.max() > DECISIVE * tolerance):
+        count = f"{len(regrets):,} state{'s' * (len(regrets) > 1)}"
+        return "suboptimal", f"another action is better in {count} on which its long-run average depends"
+    if len(regrets):
+        return ("inconclusive", f"its largest regret, {regrets.max():.2g}, is too near the rounding to tell from a tie")
+    if candidate.width > accuracy or (candidate.upper - optimal.lower > accuracy and not excused):
+        return "inconclusive", "its own gain could not be confirmed to equal the optimal one"
+    return "optimal", "no action is better in any state that it keeps returning to"

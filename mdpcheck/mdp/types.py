@@ -1,0 +1,61 @@
+"""Names shared by the whole layer."""
+
+from collections.abc import Callable
+from dataclasses import dataclass
+from enum import IntEnum
+from typing import Any, Literal
+
+import numpy as np
+from numpy.typing import NDArray
+
+Floats = NDArray[np.float64]
+Ints = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
+Verdict = Literal["optimal", "suboptimal", "inconclusive"]
+Progress = Callable[[str], None]
+
+EPSILON = float(np.finfo(float).eps)
+MAX_SWEEPS = 20_000
+ACCURACY = 1e-6
+"""The widest relative interval that still counts as an answer."""
+
+
+def silent(message: str) -> None:
+    """The Progress that reports nothing."""
+
+
+@dataclass(frozen=True)
+class Gain:
+    """A long-run average, and an interval that contains it whatever the rounding."""
+
+    gain: float
+    lower: float
+    upper: float
+
+    @classmethod
+    def within(cls, lower: float, upper: float, estimate: float | None = None) -> "Gain":
+        """The estimate moved into the interval, or else the interval's middle."""
+        gain = (lower + upper) / 2 if estimate is None else min(max(estimate, lower), upper)
+        return cls(float(gain), float(lower), float(upper))
+
+    @property
+    def width(self) -> float:
+        return self.upper - self.lower
+
+    def __neg__(self) -> "Gain":
+        return Gain(0.0 - self.gain, 0.0 - self.upper, 0.0 - self.lower)
+
+
+class Kind(IntEnum):
+    """How the candidate's action in a state stands to the optimal ones."""
+
+    AGREES = 0
+    RECURRENT = 1
+    GAIN_LOSING = 2
+    TRANSIENT = 3
+    TIED = 4
+    BOUND_LIMITED = 5
+
+    @property
+    def label(self) -> str:
+        return self.name.lower().replace("_", "-")
