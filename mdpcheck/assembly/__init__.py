@@ -1,0 +1,1 @@
+"""The assembly system: instances, production, the myopic table, the full and reduced MDPs, simulation."""

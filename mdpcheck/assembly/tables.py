@@ -1,0 +1,125 @@
+"""Base-stock tables, and their CSV files."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from mdpcheck.assembly.numbers import whole
+from mdpcheck.errors import InputError, naming
+from mdpcheck.files import PathLike, read_records, write_csv
+from mdpcheck.mdp.types import Ints
+
+_LARGEST = 10**9
+_ONWARDS = re.compile(r"'?(?:>=|≥|⩾|=>)\s*(.*)|(.*?)\s*\+")
+
+
+class Table:
+    """A target position for each queue length. The last row holds for every longer queue.
+
+    With phases, a row is a sequence with one target for each phase.
+
+    >>> Table([4, 4, 5]).target(9)
+    5
+    """
+
+    __slots__ = ("_targets",)
+
+    def __init__(self, targets: Sequence[int] | Sequence[Sequence[int]] | Ints) -> None:
+        with naming("table"):
+            rows = [[whole(target) for target in np.ravel(row).tolist()] for row in targets]
+            if len({len(row) for row in rows}) != 1 or not rows[0]:
+                raise InputError("give at least one row, and the same number of targets in each.")
+            if any(abs(target) > _LARGEST for row in rows for target in row):
+                raise InputError(f"a target beyond {_LARGEST:,} cannot be modelled. Lower it.")
+        self._targets = np.array(rows, dtype=np.int64)
+
+    @property
+    def phases(self) -> int:
+        return int(self._targets.shape[1])
+
+    def __len__(self) -> int:
+        return len(self._targets)
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Table) and self._trimmed().to_list() == other._trimmed().to_list()
+
+    def __hash__(self) -> int:
+        return hash(self._trimmed()._targets.tobytes())
+
+    def __repr__(self) -> str:
+        return f"Table({self.to_list()})"
+
+    def target(self, queue: int, phase: int = 0) -> int:
+        return int(self._targets[min(queue, len(self) - 1), phase if self.phases > 1 else 0])
+
+    def to_list(self, rows: int = 0) -> list[Any]:
+        """The targets from queue 0, with the last row repeated to make at least `rows`."""
+        targets = self._by_line_state(max(rows, len(self)) - 1, self.phases).reshape(-1, self.phases)
+        return (targets if self.phases > 1 else targets[:, 0]).tolist()
+
+    def _by_line_state(self, queue: int, phases: int) -> Ints:
+        rows = self._targets[np.minimum(np.arange(queue + 1), len(self) - 1)]
+        return np.broadcast_to(rows, (queue + 1, phases)).ravel()
+
+    def _trimmed(self) -> "Table":
+        """Without the rows at the end that repeat the one before."""
+        changes = np.flatnonzero((self._targets[1:] != self._targets[:-1]).any(axis=1))
+        return Table(self._targets[: changes.max(initial=-1) + 2])
+
+    def save(self, path: PathLike) -> None:
+        """Write the CSV file that `read_table` and --policy read."""
+        queues = [*range(len(self) - 1), f">={len(self) - 1}"]
+        if self.phases == 1:
+            write_csv(path, ("queue", "target"), zip(queues, self.to_list(), strict=True))
+        else:
+            rows = zip(queues, self.to_list(), strict=True)
+            write_csv(path, ("queue", "phase", "target"), ((q, *cell) for q, row in rows for cell in enumerate(row)))
+
+
+def _cell(text: str, column: str, least: int | None = None) -> int:
+    text = text.replace("−", "-")
+    if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]000", text):
+        raise InputError(f"the {column} {text} could be units or thousands. Write it without the separator.")
+    if not re.fullmatch(r"[-+]?\d{1,18}([.,]\d*)?([eE][-+]?\d{1,2})?", text):
+        raise InputError(
+            f"the {column} is {text!r}. Give a whole number." if text else f"the {column} is empty. Fill it in."
+        )
+    with naming(column):
+        return whole(text.replace(",", "."), least)
+
+
+def read_table(path: PathLike) -> Table:
+    """Read a CSV file with the columns queue and target, and phase if the targets depend on it."""
+    targets: dict[int, dict[int, tuple[int, int]]] = {}  # phase → queue → (target, row of the file)
+    onwards: list[tuple[int, int, int]] = []
+    with naming(path):
+        for row, record in read_records(path, ("queue", "target")):
+            with naming(f"row {row}"):
+                marked = _ONWARDS.fullmatch(record["queue"])
+                queue = _cell(marked[1] or marked[2] or "" if marked else record["queue"], "queue length", 0)
+                phase = _cell(record["phase"], "phase", 0) if "phase" in record else 0
+                column = targets.setdefault(phase, {})
+                if queue in column:
+                    raise InputError(f"queue length {queue} is repeated from row {column[queue][1]}. Remove one.")
+                column[queue] = _cell(record["target"], "target"), row
+            if marked:
+                onwards.append((row, phase, queue))
+        if not targets:
+            raise InputError("has no rows under its header. Add one for each queue length.")
+        for row, phase, queue in onwards:
+            if queue < max(targets[phase]):
+                raise InputError(f"row {row}: only the longest queue may be written >={queue}. Remove the sign.")
+        for phase in range(len(targets)):
+            if phase not in targets:
+                raise InputError(f"phase {phase} has no rows. Count the phases from 0.")
+            for expected, queue in enumerate(sorted(targets[phase])):
+                if queue != expected:
+                    raise InputError(
+                        f"row {targets[phase][queue][1]} has queue length {queue}, but queue length {expected} is "
+                        f"missing{f' for phase {phase}' * (len(targets) > 1)}. Add a row for it."
+                    )
+        columns = [targets[phase] for phase in range(len(targets))]
+        length = max(map(len, columns))
+        return Table([[column[min(queue, len(column) - 1)][0] for column in columns] for queue in range(length)])
