@@ -1,0 +1,1 @@
+"""Claims, verdicts, certificates and cross-checks for the assembly system."""

@@ -1,0 +1,195 @@
+"""One leg of a verification: one MDP solved, and the candidates judged on it.
+
+Truncation is where a verifier lies, so a verdict on the bounded MDP is held against the guide, which is
+the reduced MDP on far wider bounds. The guide can only take a verdict away, never give one.
+"""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
+from numbers import Real
+
+import numpy as np
+
+from mdpcheck.assembly.candidates import Candidate, State
+from mdpcheck.assembly.grid import Grid
+from mdpcheck.assembly.planning import Reduced, Use, plan
+from mdpcheck.assembly.production import Production
+from mdpcheck.assembly.sizing import Box, require_room
+from mdpcheck.assembly.tables import Table
+from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.mdp.iteration import Solution, iterate
+from mdpcheck.mdp.regret import DECISIVE, Comparison, compare
+from mdpcheck.mdp.types import ACCURACY, Ints, Mask, Progress, Verdict
+
+LONG_QUEUE = 1e-4
+"""A queue bound that is reached with more probability than this makes the model another system."""
+_ROUNDS = 5
+_KEYS = {"queue": "queue", "order": "order", "low": "position", "high": "position"}
+_NAMES = {"queue": "queue bound", "order": "order bound", "low": "lowest position", "high": "highest position"}
+
+
+@dataclass(frozen=True)
+class Judged:
+    """One candidate on one MDP."""
+
+    candidate: Candidate
+    wishes: Ints
+    """By (line state, position, pipeline or 1): the orders that it asks for."""
+    orders: Ints
+    """By state: the orders that it gets."""
+    comparison: Comparison
+    use: Use
+    verdict: Verdict
+    reason: str
+    obstacles: dict[str, str]
+    """The bounds that stand in the way of a verdict, each with what it does."""
+
+
+@dataclass(frozen=True)
+class SolvedLeg:
+    grid: Grid
+    solution: Solution
+    reduced: Reduced
+    """On the same bounds."""
+    guide: Reduced
+    judged: tuple[Judged, ...]
+
+    @property
+    def truncation_error(self) -> float:
+        """How far the bounds move the optimal gain, relative to it."""
+        bounded, wide = self.reduced.solution.gain.gain, self.guide.solution.gain.gain
+        return abs(bounded - wide) / max(abs(wide), self.grid.scale)
+
+    @property
+    def holding_back(self) -> list[str]:
+        """The bounds that the unbounded optimum would pass."""
+        use = self.guide.use
+        passed = use.at(self.grid, beyond=True).items()
+        return [side for side, mask in passed if use.probability[mask].sum() > 100 * self.grid.production.tail]
+
+
+def bound_name(side: str, box: Box) -> str:
+    return f"the {_NAMES[side]} ({getattr(box, side)})"
+
+
+def _asked(grid: Grid, function: Callable[[State], int]) -> Ints:
+    physical = grid.instance.time == "discrete"
+    states = np.arange(0, grid.n_states, 1 if physical else grid.shape[2])
+    wishes = np.empty(len(states), dtype=np.int32)
+    most = min(grid.instance.order_cap or 10**9, 10**9)
+    for start in range(0, len(states), 2**16):
+        for place, state in enumerate(grid.labels(states[start : start + 2**16], physical), start):
+            order = function(state)
+            if not (type(order) is int or (isinstance(order, Real) and order % 1 == 0)) or order < 0:
+                raise InputError(f"the policy orders {order!r} in {state}. Return a whole number, 0 or more.")
+            wishes[place] = min(order, most)
+    return wishes.reshape(*grid.shape[:2], -1)
+
+
+def _disputed(grid: Grid, reduced: Reduced, guide: Reduced) -> tuple[Mask, Mask]:
+    """By (line state, position, order): optimal only because of the bounds, and not optimal only because of them."""
+    bounded = reduced.regrets
+    wide = np.full(bounded.shape, np.inf)
+    known = guide.within(guide.regrets, grid)[:, :, : bounded.shape[2]]
+    wide[:, :, : known.shape[2]] = known
+    tolerance = max(reduced.tolerance, guide.tolerance)
+    return (bounded <= tolerance) & (wide > DECISIVE * tolerance), (bounded > tolerance) & (wide <= tolerance)
+
+
+def _improvable_further_out(table: Table, box: Box, guide: Reduced) -> bool:
+    """Whether the guide refutes the table past the queue bound, and well short of its own bounds."""
+    grid, use = guide.grid, guide.use_of(table)
+    queue, place = use.line // grid.kernel.phases, use.position - grid.positions[0]
+    out = (queue > box.queue) & (2 * queue <= box.queue + grid.box.queue) & (use.position + use.order >= box.low)
+    regret = guide.regrets[use.line, place, np.clip(use.order, grid.least[place], grid.most[place])]
+    return bool((regret[out] > DECISIVE * guide.tolerance).any())
+
+
+def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, candidate: Candidate) -> Judged:
+    instance, rule, box = grid.instance, candidate.rule, grid.box
+    assert rule is not None
+    wishes = grid.wishes(rule) if isinstance(rule, Table) else _asked(grid, rule)
+    allowed = np.clip(wishes, grid.least[:, None], grid.most[:, None])
+    flattered, slandered = (np.take_along_axis(mask, allowed, axis=2) for mask in _disputed(grid, reduced, guide))
+    limited = np.broadcast_to((allowed != wishes) | flattered | slandered, grid.shape).ravel()
+    orders = grid.clip(wishes)
+    comparison = compare(grid, solution, orders, limited)
+    run = comparison.run
+    use = Use.of(grid, run, wishes)
+
+    def pressing(states: Use, beyond: bool) -> list[str]:
+        # Under an order cap every floor is reached now and then, so there only its probability matters.
+        slight = {"queue": LONG_QUEUE, "low": 100 * grid.production.tail if instance.order_cap else None}
+        return [
+            side
+            for side, mask in states.at(grid, beyond).items()
+            if mask.any() and (slight.get(side) is None or states.probability[mask].sum() > slight[side])
+        ]
+
+    obstacles = dict.fromkeys(pressing(use, beyond=True), "overrides the candidate")
+    standing = pressing(use, beyond=False)
+    if "queue" in standing:
+        obstacles["queue"] = f"is reached with probability {use.probability[use.at(grid)['queue']].sum():.2g}"
+    if comparison.verdict == "optimal":
+        if isinstance(rule, Table) and grid.production.can_queue and len(rule) > box.queue + 1:
+            obstacles.setdefault("queue", f"leaves out rows of the table, which has {len(rule)}")
+        if isinstance(rule, Table) and _improvable_further_out(rule, box, guide):
+            obstacles.setdefault("queue", "hides a longer queue at which another order is better")
+        recurrent = np.unravel_index(run.orbit.states[run.recurrent], grid.shape)
+        forced = np.broadcast_to(flattered & (allowed == wishes), grid.shape)[recurrent]
+        if forced.any():
+            better = replace(use, order=np.where(forced, guide.within(guide.best, grid)[recurrent[:2]], use.order))
+            for side in pressing(better, beyond=True) or ["queue"]:
+                obstacles.setdefault(side, "holds the optimiser back from a better order")
+        for side in standing:
+            obstacles.setdefault(side, "leaves the optimiser no room beyond the candidate")
+        doubted = np.broadcast_to(slandered, grid.shape)[recurrent]
+        if not obstacles and use.probability[doubted].sum() > 100 * grid.production.tail:
+            obstacles["queue"] = "changes which orders are optimal"
+
+    verdict, reason = comparison.verdict, comparison.reason
+    if verdict != "inconclusive" and obstacles:
+        facts = "; ".join(f"{bound_name(side, box)} {fact}" for side, fact in obstacles.items())
+        verdict, reason = "inconclusive", f"{facts}. Widen [bounds]"
+    elif verdict != "inconclusive" and not (reduced.solution.converged and guide.solution.converged):
+        verdict, reason = ("inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown")
+    return Judged(candidate, wishes, orders, comparison, use, verdict, reason, obstacles)
+
+
+def run_leg(
+    production: Production, first: Box, candidates: Sequence[Candidate], max_sweeps: int, progress: Progress
+) -> SolvedLeg:
+    """Solve and judge, and do it again on wider bounds for as long as an automatic one is in the way."""
+    bounds = production.instance.bounds
+    tables = [candidate.rule for candidate in candidates if isinstance(candidate.rule, Table)]
+    automatic = {side for side, key in _KEYS.items() if getattr(bounds, key) is None}
+    leg = None
+    for _ in range(_ROUNDS):
+        try:
+            progress("choosing bounds")
+            wanted, guide = plan(production, first, tables)
+            box = wanted.overruled(bounds)
+            require_room(production, box)
+        except TooLargeError:
+            if leg is None:
+                raise
+            break
+        leg = None  # frees the narrower model's arrays
+        grid = Grid(production, box, full=production.steps > 0)
+        solution = iterate(grid, max_sweeps, lambda text, n=grid.n_states: progress(f"{n:,} states, {text}"))  # type: ignore[misc]
+        progress("comparing the candidate with the optimum")
+        reduced = Reduced(grid.reduced if grid.full else grid)
+        leg = SolvedLeg(
+            grid, solution, reduced, guide, tuple(_judge(grid, solution, reduced, guide, c) for c in candidates)
+        )
+        sides = {side for judged in leg.judged for side in judged.obstacles}
+        if len(automatic) == len(_KEYS) and leg.truncation_error > ACCURACY / 10:
+            sides |= {"queue", *leg.holding_back}
+        if not sides or not sides <= automatic or not solution.converged:
+            break
+        first = wanted.widened(sides)
+        for judged in leg.judged:  # a function's needs are only known once it has run
+            use = judged.use
+            first |= Box(0, use.top(use.order, 0) + 1, 0, use.top(use.position + use.order, 0) + 2)
+    assert leg is not None
+    return leg

@@ -1,0 +1,60 @@
+"""What comes before any MDP: the candidates as tables, the first bounds, and the refusal of a model too large.
+
+Nothing here compiles anything, so a refusal is quick.
+"""
+
+from dataclasses import dataclass, replace
+
+from mdpcheck.assembly.candidates import Candidate, Policy, as_candidate
+from mdpcheck.assembly.costing import best_fixed
+from mdpcheck.assembly.instance import Bounds, Instance
+from mdpcheck.assembly.myopic import Myopic
+from mdpcheck.assembly.production import Production, exact_in_time, with_pipeline
+from mdpcheck.assembly.sizing import Box, first_box, likely_box, require_plausible, require_room
+from mdpcheck.assembly.tables import Table
+from mdpcheck.errors import InputError
+
+
+@dataclass(frozen=True)
+class Setting:
+    myopic: Myopic
+    candidates: tuple[Candidate, ...]
+    """The user's first and the myopic table last; they may be one."""
+    models: tuple[tuple[Production, Box], ...]
+    """The full MDP's production first and the one that is exact in time last; they may be one."""
+    notes: tuple[str, ...]
+
+
+def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
+    if not isinstance(instance, Instance):
+        raise InputError(f"expected an Instance, not {type(instance).__name__}. Read a file with mdpcheck.load.")
+    candidate, notes = as_candidate(policy), []
+    if isinstance(candidate.rule, Table) and candidate.rule.phases not in (1, instance.phases):
+        raise InputError(
+            f"{candidate.title} has {candidate.rule.phases} phases and the instance has {instance.phases}. "
+            "Give a target for each phase, or drop the phase column."
+        )
+    if instance.bounds.queue is not None and instance.bounds.queue < candidate.rows - 1:
+        notes.append(
+            f"The queue bound was raised from {instance.bounds.queue} to {candidate.rows - 1} to cover the table."
+        )
+        instance = instance.replace(bounds=Bounds(**(dict(instance.bounds) | {"queue": candidate.rows - 1})))
+
+    productions = [with_pipeline(instance)] + [exact_in_time(instance)] * (instance.time == "continuous")
+    require_plausible(productions[0])
+    myopic = Myopic(instance)
+
+    def models(*candidates: Candidate) -> tuple[tuple[Production, Box], ...]:
+        tables = [each.rule for each in candidates if isinstance(each.rule, Table)]
+        boxes = [first_box(production, tables, candidate.rows) for production in productions]
+        require_room(productions[0], likely_box(productions[0], boxes[0]).overruled(instance.bounds))
+        return tuple(zip(productions, boxes, strict=True))
+
+    own = replace(as_candidate("myopic"), rule=myopic.table)
+    alone = models(own)
+    if candidate.rule is None and candidate.name == "myopic":
+        return Setting(myopic, (own,), alone, tuple(notes))
+    if candidate.rule is None:
+        level = best_fixed(myopic)[0]
+        candidate = replace(candidate, title=f"{candidate.title} ({level})", rule=Table([level]))
+    return Setting(myopic, (candidate, own), models(candidate, own), tuple(notes))
