@@ -1,0 +1,105 @@
+"""Running jobs on local processes or on a Dask cluster. Both yield each record as it finishes."""
+
+from collections.abc import Callable, Iterator, Sequence
+from concurrent.futures import FIRST_COMPLETED, Future, wait
+from typing import Any
+
+from mdpcheck.errors import InputError
+from mdpcheck.machine import memory_limit, thread_count
+from mdpcheck.suite.job import Job, Record
+
+Work = Callable[[Job, int, float | None], Record]
+_WORKER_BYTES = 4e8  # the interpreter, the libraries and the compiler
+_DIED = "Its worker died, perhaps for want of memory."
+
+
+def locally(work: Work, jobs: Sequence[Job], workers: int | None) -> Iterator[tuple[Job, Record]]:
+    """The workers share the cores and the memory evenly. A job too large for its share runs again, alone."""
+    cores, memory = thread_count(), memory_limit()
+    count = max(1, min(workers or cores, len(jobs), int(memory / _WORKER_BYTES / 2)))
+    share = memory if count == 1 else memory / count - _WORKER_BYTES
+    large = []
+    for job, record in _on_processes(work, jobs, count, max(1, cores // count), share):
+        if count > 1 and record["status"] == "too-large":
+            large.append(job)
+        else:
+            yield job, record
+    yield from _on_processes(work, large, 1, cores, memory)
+
+
+def _on_processes(
+    work: Work, jobs: Sequence[Job], count: int, threads: int, memory: float
+) -> Iterator[tuple[Job, Record]]:
+    """Each worker is a pool of one, so a death is pinned on the job that caused it and harms no other."""
+    from loky import BrokenProcessPool, ProcessPoolExecutor
+
+    def fresh() -> Any:
+        quiet = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+        return ProcessPoolExecutor(1, env=quiet, timeout=10)  # the timeout ends a worker whose parent was killed
+
+    waiting, idle = list(reversed(jobs)), [fresh() for _ in range(min(count, len(jobs)))]
+    running: dict[Future[Record], tuple[Job, Any]] = {}
+    try:
+        while waiting or running:
+            while waiting and idle:
+                job, pool = waiting.pop(), idle.pop()
+                running[pool.submit(work, job, threads, memory)] = job, pool
+            for future in wait(running, return_when=FIRST_COMPLETED).done:
+                job, pool = running.pop(future)
+                try:
+                    record = future.result()
+                except BrokenProcessPool:
+                    pool.shutdown()
+                    record, pool = job.failed("crashed", _DIED), fresh()
+                idle.append(pool)
+                yield job, record
+    finally:
+        for pool in idle:
+            pool.shutdown()
+        for _, pool in running.values():
+            pool.shutdown(kill_workers=True)
+
+
+def _on_worker(work: Work, job: Job) -> Record:
+    """Dask gives a task one of the worker's threads, so it gets that share of the memory."""
+    from distributed import get_worker
+
+    worker = get_worker()
+    limit = worker.memory_manager.memory_limit
+    return work(job, 1, 0.7 * limit / worker.state.nthreads if limit else None)
+
+
+def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[tuple[Job, Record]]:
+    try:
+        from distributed import Client, KilledWorker, as_completed
+    except ImportError:
+        raise InputError('--scheduler needs Dask. Install the extra with pip install ".[cluster]".') from None
+    try:
+        client = Client(address, timeout=10, set_as_default=False)
+    except (OSError, ValueError) as error:
+        raise InputError(f"no Dask scheduler answered at {address} ({error}). Start one with dask scheduler.") from None
+    with client:
+        try:
+            client.wait_for_workers(1, timeout=60)
+        except TimeoutError:
+            raise InputError(f"the scheduler at {address} has no workers. Start some with dask worker.") from None
+
+        def outcomes(batch: Sequence[Job]) -> Iterator[tuple[Job, Record | None]]:
+            futures = {client.submit(_on_worker, work, job, pure=False): job for job in batch}
+            for future in as_completed(futures, loop=client.loop):
+                try:
+                    yield futures[future], future.result()
+                except KilledWorker:
+                    yield futures[future], None
+                except Exception as error:
+                    yield (futures[future], futures[future].failed("crashed", f"{type(error).__name__}: {error}"))
+
+        suspects = []
+        for job, record in outcomes(jobs):
+            if record is None:
+                suspects.append(job)
+            else:
+                yield job, record
+        for suspect in suspects:  # Dask also blames the tasks that shared the dead worker, so try each alone
+            for job, record in outcomes([suspect]):
+                yield job, record or job.failed("crashed", _DIED)
