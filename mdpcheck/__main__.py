@@ -1,0 +1,6 @@
+"""python -m mdpcheck"""
+
+from mdpcheck.cli import main
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,79 @@
+"""The commands about any MDP: solve and export."""
+
+from typing import Annotated, Literal
+
+from typer import Argument, Option
+
+import mdpcheck
+from mdpcheck.cli import options
+from mdpcheck.cli.output import finish, working, wrote
+from mdpcheck.errors import InputError, naming
+from mdpcheck.report import models
+from mdpcheck.report.blocks import Text
+
+
+def solve(
+    model: Annotated[str, Argument(help="A .drn or .npz file.")],
+    minimize: Annotated[bool, Option("--minimize", help="The reward is a cost.")] = False,
+    maximize: Annotated[bool, Option("--maximize", help="The reward is a gain.")] = False,
+    reward: Annotated[str | None, Option(metavar="NAME", help="Which reward, if the model has several.")] = None,
+    policy: Annotated[
+        str | None, Option(metavar="CSV", help="Judge this policy: the columns state and action.")
+    ] = None,
+    output: Annotated[
+        str | None, Option("-o", "--output", metavar="FILE", help="Save the optimal policy as CSV.")
+    ] = None,
+    rows: options.Rows = 20,
+    max_sweeps: options.Sweeps = None,
+    as_json: options.Json = False,
+) -> None:
+    """Solve any finite average-cost MDP, or judge a policy on it."""
+    if minimize == maximize:
+        raise InputError(
+            "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
+        )
+    objective: Literal["minimize", "maximize"] = "minimize" if minimize else "maximize"
+    with working() as progress:
+        progress("reading the model")
+        mdp = mdpcheck.read_mdp(model)
+        with naming(model):
+            mdp._reward(reward)
+        candidate = mdpcheck.read_policy(mdp, policy) if policy else None
+        judged = None
+        if candidate is None:
+            optimum = mdpcheck.solve(mdp, objective, reward=reward, max_sweeps=max_sweeps, progress=progress)
+        else:
+            judged = mdpcheck.compare(
+                mdp, candidate, objective, reward=reward, max_sweeps=max_sweeps, progress=progress
+            )
+            optimum = judged.optimal
+    if output:
+        optimum.save(output)
+    if judged:
+        finish(judged.verdict, as_json, judged.to_dict, lambda: models.comparison(judged, rows) + wrote(output))
+    outcome = "done" if optimum.converged else "inconclusive"
+    finish(outcome, as_json, optimum.to_dict, lambda: models.optimum(optimum, objective, rows) + wrote(output))
+
+
+def export(
+    instance: options.Source,
+    output: Annotated[str, Option("-o", "--output", metavar="FILE", help=".drn, .npz, or .nm for the PRISM language.")],
+    slotted: Annotated[
+        bool, Option("--slotted", help="Continuous time: the slotted full MDP, not the event-level one.")
+    ] = False,
+    max_memory: options.Memory = None,
+    as_json: options.Json = False,
+) -> None:
+    """Write an instance's MDP for Storm, PRISM or pymdptoolbox. Its reward is named cost."""
+    loaded = mdpcheck.load(instance)
+    with working(max_memory):
+        mdpcheck.export(loaded, output, slotted=slotted)
+    events = loaded.time == "continuous" and not slotted
+    facts = {"file": output, "model": "event-level reduced MDP" if events else "full MDP", "reward": "cost"}
+    hint = " It assumes Eq. (4); --slotted gives the far larger MDP with the pipeline." * events
+    finish(
+        "done",
+        as_json,
+        lambda: facts,
+        lambda: [Text(f"Wrote the {facts['model']} to {output}. Minimise its reward, cost.{hint}")],
+    )

@@ -1,0 +1,1 @@
+"""Results as plots and documents. The terminal, HTML, Markdown and LaTeX all show the same blocks."""

@@ -1,0 +1,37 @@
+"""Turning a drawing into the bytes of a picture. No window opens and no global setting changes."""
+
+import io
+import warnings
+from collections.abc import Callable
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+FORMATS = (".png", ".svg", ".pdf")
+GRAPH_FORMATS = (*FORMATS, ".graphml")
+# From Okabe and Ito's palette, which colour-blind readers can tell apart.
+BLUE, GREEN, ORANGE, RED, GREY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#777777"
+_STYLE: dict[Any, Any] = {
+    "font.size": 9,
+    "axes.titlesize": 10,
+    "axes.spines.top": False,
+    "axes.spines.right": False,
+    "legend.frameon": False,
+    "text.parse_math": False,  # a name with dollar signs stays text
+    "text.usetex": False,
+    "svg.hashsalt": "mdpcheck",
+    "pdf.fonttype": 42,
+}
+
+
+def render(draw: Callable[["Figure"], None], suffix: str) -> bytes:
+    import matplotlib
+    from matplotlib.figure import Figure
+
+    with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")
+        figure, stream = Figure(figsize=(7.2, 3.4), layout="constrained"), io.BytesIO()
+        draw(figure)
+        figure.savefig(stream, format=suffix[1:], dpi=150)
+    return stream.getvalue()

@@ -1,0 +1,68 @@
+"""Keeping text as text in Markdown and LaTeX. Jinja does it for HTML."""
+
+import re
+import unicodedata
+
+from mdpcheck.report.blocks import Columns, printable
+
+_LATEX = {
+    **{char: f"\\{char}" for char in "#$%&_{}"},
+    **{char: f"{{{char}}}" for char in "[]*-,"},  # no optional argument, starred command or ligature
+    "\\": r"\textbackslash{}",
+    "~": r"\textasciitilde{}",
+    "^": r"\textasciicircum{}",
+    "<": r"\textless{}",
+    ">": r"\textgreater{}",
+    "|": r"\textbar{}",
+    '"': r"\textquotedbl{}",
+    "'": r"\textquotesingle{}",
+    "`": r"\textasciigrave{}",
+    "≤": r"\ensuremath{\leq}",
+    "≥": r"\ensuremath{\geq}",
+    "±": r"\ensuremath{\pm}",
+    "×": r"\ensuremath{\times}",
+    "−": r"\ensuremath{-}",
+    "ε": r"\ensuremath{\varepsilon}",
+    "λ": r"\ensuremath{\lambda}",
+    "μ": r"\ensuremath{\mu}",
+    "ρ": r"\ensuremath{\rho}",
+}
+_TYPESET = "§–—‘’“”€£°ßæÆøØłŁœŒðÐþÞ"
+
+
+def _latex_char(char: str) -> str:
+    accented = ord(char) < 0x180 and unicodedata.normalize("NFD", char)[0].isascii()
+    return _LATEX.get(char, char if accented or char in _TYPESET else f"{{[}}U+{ord(char):04X}{{]}}")
+
+
+def latex(text: str) -> str:
+    """A character that pdflatex cannot set appears as its code point."""
+    escaped = "".join(map(_latex_char, unicodedata.normalize("NFC", printable(text))))
+    escaped = re.sub(r"(?<!\{[-,]\})\{([-,])\}(?!\{[-,]\})", r"\1", escaped)  # alone, these two need no braces
+    return re.sub(r"([A-Za-z0-9/.]{30})(?=[A-Za-z0-9/.])", r"\1\\allowbreak{}", escaped)
+
+
+def latex_columns(table: Columns) -> str:
+    """The columns that wrap share what the others leave of a line, in proportion to their text."""
+    line = 108  # characters
+    lengths = [max(map(len, column)) + 2 for column in zip(table.header, *table.rows, strict=True)]
+    wrapping = sum(length for length, letter in zip(lengths, table.align, strict=True) if letter == "p")
+    room = max(20, line - sum(lengths) + wrapping)
+    if wrapping <= room:
+        return table.align.replace("p", "l")
+    return "".join(
+        rf">{{\raggedright\arraybackslash}}p{{{0.93 * length * room / wrapping / line:.2f}\linewidth}}"
+        if letter == "p"
+        else letter
+        for length, letter in zip(lengths, table.align, strict=True)
+    )
+
+
+def markdown(text: str) -> str:
+    escaped = re.sub(r"([\\`*_\[\]<>|&$~#])", r"\\\1", printable(text).strip())
+    return re.sub(r"^(\d*)([-+.)=])(?=\s)", r"\1\\\2", escaped)
+
+
+def fence(code: str) -> str:
+    """A run of backticks that the code cannot close."""
+    return "`" * max(3, 1 + max(map(len, re.findall("`+", code)), default=0))
