@@ -30,7 +30,7 @@ class PolicyForm:
 def describe(grid: Grid, solution: Solution, tolerance: float) -> PolicyForm:
     """Fit a form to the optimal orders at an empty pipeline, then confirm it in every state."""
     q = grid.q_values(solution, np.arange(0, grid.n_states, grid.shape[2])).reshape(*grid.shape[:2], -1)
-    optimal = q <= q.min(axis=2, keepdims=True) + tolerance
+    optimal = q <= q.min(axis=2, keepdims=True) + tolerance / 2
     levels, places = np.arange(grid.box.low, grid.box.high + 1), np.arange(len(grid.positions))
     wishes = grid.up_to(levels)
     orders = np.clip(wishes, grid.least, grid.most)

@@ -203,6 +203,8 @@ class Instance(_Checked):
             for key in ("arrival_rate", "service_rate"):
                 if getattr(self, key) is None:
                     raise InputError(f"{key} is missing. Add it, like {key} = 0.8.")
+            if self.bounds.queue == 0:
+                raise InputError("bounds: with queue = 0 every customer is turned away. Give 1 or more.")
             if self.servers > 10_000:
                 raise TooLargeError("servers: at most 10,000 can be modelled. Use fewer.")
         if not self.shortage:

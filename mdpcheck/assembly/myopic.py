@@ -39,7 +39,7 @@ def survival(law: Floats) -> Floats:
 def fractile(instance: Instance, law: Floats) -> Ints:
     """The newsvendor's level for each row of `law`: the least one, where two tie."""
     overage = float(instance.h2) * np.cumsum(law, axis=-1)
-    return np.argmax(float(instance.shortage) * survival(law) <= overage * (1 + 1e-12), axis=-1)
+    return np.argmax(float(instance.shortage) * survival(law) <= overage * (1 + 2e-14), axis=-1)
 
 
 class Myopic:

@@ -62,11 +62,10 @@ def _power(base: int, exponent: int) -> float:
 
 def count_states(production: Production, box: Box, full: bool = True) -> float:
     output = production.shape(box.queue)[0]
-    order = max(output, min(box.order, production.instance.order_cap or box.order))
+    positions = box.high - min(0, box.low - output) + 1
+    order = max(output, min(box.order, positions - 1, production.instance.order_cap or box.order))
     pipelines = _power(order + 1, max(production.steps - 1, 0) * full)
-    return min(
-        1e300, (box.queue + 1.0) * production.instance.phases * (box.high - min(0, box.low - output) + 1) * pipelines
-    )
+    return min(1e300, (box.queue + 1.0) * production.instance.phases * positions * pipelines)
 
 
 def require_room(production: Production, box: Box, full: bool = True) -> None:
@@ -79,12 +78,12 @@ def require_room(production: Production, box: Box, full: bool = True) -> None:
     size = f"at least {rough(states)}" if states < 1e200 else "more than 10^200"
     what = (
         f"the MDP, with {size} states (queue up to {rough(box.queue)}, "
-        f"position from {box.low:,} to {rough(box.high)}, {rough(depth)} orders in the pipeline),"
+        f"position from {box.low:,} to {rough(box.high)}, a pipeline of {rough(depth)}),"
     )
     lead = "lead_time" if instance.time == "discrete" else "lead_time or [bounds] slots"
     mend = f"Reduce {lead}, lower the load, or tighten [bounds] queue, order and position."
     require_memory(min(1e300, _BYTES_PER_STATE * states + _BYTES_PER_TRANSITION * transitions), what, mend)
-    if states > _MOST_STATES or states * (entries + (0 if depth else box.order)) > _MOST_WORK:
+    if states > _MOST_STATES or states * (entries + (0 if depth else min(box.order, box.high - box.low))) > _MOST_WORK:
         raise TooLargeError(f"{what} is too large to sweep. {mend}")
 
 

@@ -105,7 +105,7 @@ def sweep(m: Layout, values: Floats, out: Floats, start: int, stop: int) -> tupl
 def margins(m: Layout, values: Floats, orders: Ints, out: Floats, start: int, stop: int) -> None:
     """Write the best Q of the other orders less the Q of the given one."""
     expected = np.empty(m.positions * m.block * m.digits)
-    q = np.empty((m.most.max() + 1, m.block))
+    q = np.empty((m.positions + m.output, m.block))  # room for any order
     best, second = np.empty(m.block), np.empty(m.block)
     for task in range(start, stop):
         z, tail = task % m.lines, task // m.lines * m.block
@@ -185,7 +185,8 @@ def reach(m: Layout, orders: Ints, states: Ints, place: Ints, posts: Ints, row: 
 def fill_rows(m: Layout, posts: Ints, place: Ints, indices: Ints, data: Floats) -> None:
     """Write the law of the next state for each post-decision state, one after another."""
     at = 0
-    for post in posts:
+    for i in range(len(posts)):
+        post = posts[i]
         z = post // (m.tails * m.digits * m.positions)
         for k in range(m.first[z], m.first[z + 1]):
             indices[at], data[at] = place[_successor(m, post, z, k)] - 1, m.chance[k]

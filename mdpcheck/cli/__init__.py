@@ -3,6 +3,7 @@
 Each command imports the library only when it runs, so that help and refusals come back at once.
 """
 
+import gc
 import io
 import sys
 import traceback
@@ -53,7 +54,17 @@ def _top(
     """
 
 
-def main(arguments: list[str] | None = None) -> None:
+def main() -> None:
+    """The process. Python's collector would spend a third of a short run on objects that are never garbage."""
+    gc.set_threshold(200_000, 20, 100)
+    try:
+        run()
+    finally:
+        gc.freeze()
+
+
+def run(arguments: list[str] | None = None) -> None:
+    """Run one command and exit with its code."""
     for stream in (sys.stdout, sys.stderr):
         if isinstance(stream, io.TextIOWrapper):
             stream.reconfigure(errors="replace")

@@ -57,7 +57,7 @@ class MarkovChain:
         self._free = np.flatnonzero((self.classes >= 0) & (visits == 0))
         self._inside = Escape(self.matrix, self._free)
         visits[self._free] = self._inside.solve((self.matrix.T @ visits)[self._free], transposed=True)
-        return np.nan_to_num(np.abs(visits), nan=0.0, posinf=1e300).astype(float)
+        return np.nan_to_num(np.abs(visits), nan=0.0, posinf=1e300)
 
     @cached_property
     def _outside(self) -> Escape:
@@ -65,7 +65,8 @@ class MarkovChain:
 
     def _class_mean(self, vector: Floats) -> Floats:
         """The stationary mean of each recurrent state's class."""
-        return np.bincount(self._class, (self.stationary * vector)[self._recurrent])[self._class]
+        sums = np.bincount(self._class, (self.stationary * vector)[self._recurrent])
+        return np.asarray(sums[self._class], dtype=float)
 
     def evaluate(self, cost: Floats, passes: int = 2) -> tuple[Floats, Floats]:
         """The gain and the bias of every state. Each further pass corrects the rounding of the one before."""

@@ -52,6 +52,8 @@ class Solution:
     """The interval after each sweep."""
     gains: Floats | None = None
     """By state, where it is not the same everywhere."""
+    out_of_sweeps: bool = False
+    """If it did not converge: whether more sweeps might have helped."""
 
 
 def iterate(model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent) -> Solution:
@@ -71,7 +73,8 @@ def iterate(model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = sil
         progress(f"sweep {sweeps}, gain in [{gain.lower:.9g}, {gain.upper:.9g}]")
         closed = high - low <= target
         if closed or sweeps >= max_sweeps:
-            return Solution(gain, values, sweeps, closed and gain.width <= ACCURACY * size, tuple(history))
+            converged = closed and gain.width <= ACCURACY * size
+            return Solution(gain, values, sweeps, converged, tuple(history), out_of_sweeps=not closed)
 
         spans.append(high - low)
         if not damped and _stalled(spans, target, model.patience):

@@ -100,10 +100,11 @@ def _judge(
 ) -> tuple[Verdict, str]:
     optimal = solution.gain
     if not solution.converged:
-        return "inconclusive", (
-            f"the interval for the optimal gain was still {optimal.width:.2g} wide after {solution.sweeps} "
-            "sweeps. Allow more sweeps; if that does not help, floating point cannot resolve this model"
+        cause = (
+            "Allow more sweeps" if solution.out_of_sweeps else "Floating point cannot resolve this model any further"
         )
+        width = f"still {optimal.width:.2g} wide after {solution.sweeps} sweeps"
+        return "inconclusive", f"the interval for the optimal gain was {width}. {cause}"
     worse = candidate.lower > optimal.upper
     if len(regrets) and (worse or regrets.max() > DECISIVE * tolerance):
         count = f"{len(regrets):,} state{'s' * (len(regrets) > 1)}"

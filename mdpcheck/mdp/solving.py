@@ -97,15 +97,16 @@ def _optimise(model: SparseModel, max_sweeps: int, progress: Progress) -> tuple[
     swept = iterate(model, max_sweeps, progress)
     if swept.converged or swept.sweeps >= max_sweeps:
         return swept, model.greedy  # by Odoni's upper bound the greedy policy attains the interval
-    steps = min(MAX_STEPS, max_sweeps - swept.sweeps)
-    policy, gains, bias, steps = policy_iteration(model, model.greedy, steps, progress)
+    allowed = min(MAX_STEPS, max_sweeps - swept.sweeps)
+    policy, gains, bias, steps = policy_iteration(model, model.greedy, allowed, progress)
     lower = np.maximum(lower_bounds(model, bias), swept.gain.lower)
     upper = upper_bounds(model.matrix[policy], model.cost[policy], bias)
     gains = np.clip(np.nan_to_num(gains), lower, upper)
     closed = bool((upper - lower <= ACCURACY * np.maximum(np.abs(gains), model.scale)).all())
     start = model.initial
     gain = Gain.within(lower[start], min(upper[start], swept.gain.upper), gains[start])
-    return Solution(gain, np.nan_to_num(bias), swept.sweeps + steps, closed, swept.history, gains), policy
+    solution = Solution(gain, np.nan_to_num(bias), swept.sweeps + steps, closed, swept.history, gains, steps == allowed)
+    return solution, policy
 
 
 def _solved(

@@ -133,8 +133,6 @@ def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, can
     if comparison.verdict == "optimal":
         if isinstance(rule, Table) and grid.production.can_queue and len(rule) > box.queue + 1:
             obstacles.setdefault("queue", f"leaves out rows of the table, which has {len(rule)}")
-        if isinstance(rule, Table) and _improvable_further_out(rule, box, guide):
-            obstacles.setdefault("queue", "hides a longer queue at which another order is better")
         recurrent = np.unravel_index(run.orbit.states[run.recurrent], grid.shape)
         forced = np.broadcast_to(flattered & (allowed == wishes), grid.shape)[recurrent]
         if forced.any():
@@ -143,6 +141,8 @@ def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, can
                 obstacles.setdefault(side, "holds the optimiser back from a better order")
         for side in standing:
             obstacles.setdefault(side, "leaves the optimiser no room beyond the candidate")
+        if not obstacles and isinstance(rule, Table) and _improvable_further_out(rule, box, guide):
+            obstacles["queue"] = "hides a longer queue at which another order is better"
         doubted = np.broadcast_to(slandered, grid.shape)[recurrent]
         if not obstacles and use.probability[doubted].sum() > 100 * grid.production.tail:
             obstacles["queue"] = "changes which orders are optimal"
@@ -150,7 +150,11 @@ def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, can
     verdict, reason = comparison.verdict, comparison.reason
     if verdict != "inconclusive" and obstacles:
         facts = "; ".join(f"{bound_name(side, box)} {fact}" for side, fact in obstacles.items())
-        verdict, reason = "inconclusive", f"{facts}. Widen [bounds]"
+        drifts = callable(rule) and not obstacles.keys().isdisjoint(("low", "high"))
+        verdict, reason = (
+            "inconclusive",
+            f"{facts}. Widen [bounds]" + ", unless its position drifts without limit" * drifts,
+        )
     elif verdict != "inconclusive" and not (reduced.solution.converged and guide.solution.converged):
         verdict, reason = ("inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown")
     return Judged(candidate, wishes, orders, comparison, use, verdict, reason, obstacles)

@@ -78,7 +78,7 @@ def _notes(myopic: Myopic, leg: SolvedLeg, form: PolicyForm) -> list[str]:
         notes.append("With an order cost it matters when one may order, so the slotted MDP is only an approximation.")
     if form.targets and len(form.targets) > 0.8 * leg.grid.box.queue > leg.grid.production.saturation:
         notes.append("The optimal target is still changing near the queue bound, so its last row may not hold beyond.")
-    if leg.truncation_error > ACCURACY:
+    if leg.truncation_error > ACCURACY and leg.guide.solution.converged and leg.reduced.solution.converged:
         sides = " and ".join(bound_name(side, leg.grid.box) for side in leg.holding_back) or "the bounds"
         notes.append(
             f"The gains are those of the bounded model: the optimum is held back by {sides}. "
