@@ -22,7 +22,9 @@ _MARKS = (
     (codecs.BOM_UTF16_LE, "utf-16"),
     (codecs.BOM_UTF16_BE, "utf-16"),
 )
+UNREADABLE = "\ufffd"
 _LARGEST_TYPED_FILE = 2**26
+_COMMENT = re.compile(r"#(?![A-Z/0]+[!?]?$)")  # but not a spreadsheet's #REF! or #N/A
 
 
 def _encoding(head: bytes) -> str:
@@ -47,22 +49,22 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
 
 
 @contextmanager
-def open_text(path: PathLike, errors: str = "strict") -> Iterator[IO[str]]:
-    """Open UTF-8, UTF-16 or UTF-32 text, with or without a byte-order mark and with any line ends."""
+def open_text(path: PathLike) -> Iterator[IO[str]]:
+    """Open UTF-8, UTF-16 or UTF-32 text, with or without a byte-order mark and with any line ends.
+
+    Comments and titles may be in any code page, so other bytes become UNREADABLE, which no number contains.
+    """
     with open_bytes(path) as stream:
-        try:
-            yield io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors=errors)
-        except UnicodeError:
-            raise InputError("is not UTF-8 or UTF-16 text. Save it as UTF-8.") from None
+        yield io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors="replace")
 
 
-def read_text(path: PathLike, errors: str = "strict") -> str:
-    """The whole of a file that a person typed."""
-    with open_text(path, errors) as stream:
+def read_text(path: PathLike) -> str:
+    """The whole of a file that a person typed, or pasted with its Markdown fence."""
+    with open_text(path) as stream:
         text = stream.read(_LARGEST_TYPED_FILE + 1)
     if len(text) > _LARGEST_TYPED_FILE:
         raise InputError("is larger than 64 MB, so it is probably not the file that you meant.")
-    return text.rstrip("\x1a")
+    return re.sub(r"(?m)^```\w*$", "", text.rstrip("\x1a"))
 
 
 def read_records(path: PathLike, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
@@ -70,8 +72,7 @@ def read_records(path: PathLike, required: Sequence[str]) -> list[tuple[int, dic
 
     The separator is whichever makes that line a header. Column names come back in lower case.
     """
-    # Titles and notes may be in any code page; a byte that is lost from a cell in use fails that cell.
-    lines = read_text(path, errors="replace").split("\n")
+    lines = read_text(path).split("\n")
     try:
         for start, line in enumerate(lines[:1000]):
             for separator in ",;\t| ":
@@ -94,7 +95,7 @@ def _records(lines: list[str], skip: int, separator: str, header: list[str]) -> 
     reader = _cells(lines[skip:], separator)
     for raw in reader:
         cells, number = [cell.strip() for cell in raw], skip + reader.line_num
-        if not any(cells) or cells[0].startswith("#") or [cell.lower() for cell in cells] == header:
+        if not any(cells) or _COMMENT.match(cells[0]) or [cell.lower() for cell in cells] == header:
             continue
         if any(cells[width:]):
             raise InputError(

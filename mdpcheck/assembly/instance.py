@@ -5,7 +5,7 @@ from fractions import Fraction
 from typing import TYPE_CHECKING, Annotated, Any, ClassVar, Literal, Self
 
 import numpy as np
-from pydantic import BaseModel, ConfigDict, PlainValidator, ValidationError, model_validator
+from pydantic import BaseModel, BeforeValidator, ConfigDict, PlainValidator, ValidationError, model_validator
 
 from mdpcheck.assembly.laws import Law, read_law
 from mdpcheck.assembly.numbers import non_negative, plain, positive, probabilities, shown, whole
@@ -117,7 +117,7 @@ class Instance(_Checked):
     """
 
     name: str = ""
-    time: Literal["discrete", "continuous"]
+    time: Annotated[Literal["discrete", "continuous"], BeforeValidator(lambda word: str(word).strip().lower())]
     lead_time: Positive
     h1: Cost
     h2: Positive

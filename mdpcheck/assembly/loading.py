@@ -10,7 +10,7 @@ from typing import Any
 
 from mdpcheck.assembly.instance import Instance
 from mdpcheck.errors import InputError, naming, suggest
-from mdpcheck.files import PathLike, read_text, write_text
+from mdpcheck.files import UNREADABLE, PathLike, read_text, write_text
 
 EXAMPLES = Path(__file__).parent / "examples"
 
@@ -31,9 +31,9 @@ def read_toml(source: PathLike, folder: Path) -> dict[str, Any]:
         source = folder / f"{name}.toml"
     elif not os.path.exists(name) and re.fullmatch(r"[\w-]+", name):
         raise InputError(f"there is no such file, and nothing bundled has that name. {suggest(name, bundled(folder))}")
-    text = read_text(source)
+    text = read_text(source).replace("\xa0", " ")  # text copied from a page has no-break spaces
     try:
-        return tomllib.loads(text, parse_float=Decimal)
+        keys = tomllib.loads(text, parse_float=Decimal)
     except (ValueError, ArithmeticError, RecursionError) as error:
         place = re.search(r"at line (\d+)", str(error))
         line = f": {text.split(chr(10))[int(place[1]) - 1].strip()[:80]!r}" if place else ""
@@ -41,6 +41,9 @@ def read_toml(source: PathLike, folder: Path) -> dict[str, Any]:
             f"is not valid TOML: {str(error)[:120]}{line}. Write each line as key = value, "
             "with straight quotes and decimal points."
         ) from None
+    if UNREADABLE in str(keys):
+        raise InputError("has a value that is not UTF-8 text. Save the file as UTF-8.")
+    return keys
 
 
 def load(source: PathLike) -> Instance:

@@ -30,16 +30,10 @@ class Reduced:
         self.regrets = grid.regrets(self.solution)
         self.best: Ints = np.argmax(self.regrets <= self.tolerance, axis=2)
         """By (line state, position): the least optimal order."""
-        self._uses: dict[Table, Use] = {}
 
     @cached_property
     def use(self) -> "Use":
         return Use.on(self.grid, self.best[:, :, None])
-
-    def use_of(self, table: Table) -> "Use":
-        if table not in self._uses:
-            self._uses[table] = Use.on(self.grid, self.grid.wishes(table))
-        return self._uses[table]
 
     def within(self, table: np.ndarray, grid: Grid) -> np.ndarray:
         """The part of a table by (line state, position) that belongs to a smaller grid."""
@@ -96,7 +90,7 @@ def plan(production: Production, first: Box, tables: Sequence[Table]) -> tuple[B
         guide = Reduced(Grid(production, wide, full=False))
         box = first | _needs(guide, guide.use, tail, tail)
         for table in tables:
-            box |= _needs(guide, guide.use_of(table), 0, tail)
+            box |= _needs(guide, Use.on(guide.grid, guide.grid.wishes(table)), 0, tail)
         margin = max(ROOM, (box.high - box.low) // 5)
         cramped = {"low"} if box.low - margin < wide.low else {"high"} if box.high + margin > wide.high else set()
         if not cramped:

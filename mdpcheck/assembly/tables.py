@@ -11,6 +11,8 @@ from mdpcheck.errors import InputError, naming
 from mdpcheck.files import PathLike, read_records, write_csv
 from mdpcheck.mdp.types import Ints
 
+Column = dict[int, tuple[int, int]]
+"""One phase of a file: by queue length, the target and its row."""
 _LARGEST = 10**9
 _ONWARDS = re.compile(r"'?(?:>=|≥|⩾|=>)\s*(.*)|(.*?)\s*\+")
 
@@ -92,8 +94,8 @@ def _cell(text: str, column: str, least: int | None = None) -> int:
 
 def read_table(path: PathLike) -> Table:
     """Read a CSV file with the columns queue and target, and phase if the targets depend on it."""
-    targets: dict[int, dict[int, tuple[int, int]]] = {}  # phase → queue → (target, row of the file)
-    onwards: list[tuple[int, int, int]] = []
+    targets: dict[int, Column] = {}
+    onwards: dict[int, int] = {}  # by phase: the queue length written >=
     with naming(path):
         for row, record in read_records(path, ("queue", "target")):
             with naming(f"row {row}"):
@@ -105,21 +107,27 @@ def read_table(path: PathLike) -> Table:
                     raise InputError(f"queue length {queue} is repeated from row {column[queue][1]}. Remove one.")
                 column[queue] = _cell(record["target"], "target"), row
             if marked:
-                onwards.append((row, phase, queue))
+                onwards[phase] = min(queue, onwards.get(phase, queue))
         if not targets:
             raise InputError("has no rows under its header. Add one for each queue length.")
-        for row, phase, queue in onwards:
-            if queue < max(targets[phase]):
-                raise InputError(f"row {row}: only the longest queue may be written >={queue}. Remove the sign.")
+        length = max(queue for column in targets.values() for queue in column) + 1
         for phase in range(len(targets)):
-            if phase not in targets:
-                raise InputError(f"phase {phase} has no rows. Count the phases from 0.")
-            for expected, queue in enumerate(sorted(targets[phase])):
-                if queue != expected:
-                    raise InputError(
-                        f"row {targets[phase][queue][1]} has queue length {queue}, but queue length {expected} is "
-                        f"missing{f' for phase {phase}' * (len(targets) > 1)}. Add a row for it."
-                    )
+            _require_complete(targets, phase, onwards.get(phase), length)
         columns = [targets[phase] for phase in range(len(targets))]
-        length = max(map(len, columns))
         return Table([[column[min(queue, len(column) - 1)][0] for column in columns] for queue in range(length)])
+
+
+def _require_complete(targets: dict[int, Column], phase: int, onwards: int | None, length: int) -> None:
+    """A phase has every queue length of the table, unless it ends sooner with a row written >=."""
+    if phase not in targets:
+        raise InputError(f"phase {phase} has no rows. Count the phases from 0.")
+    column = targets[phase]
+    if onwards is not None and onwards < max(column):
+        raise InputError(f"row {column[onwards][1]}: only the longest queue may be written >=. Remove the sign.")
+    missing = next(queue for queue in range(len(column) + 1) if queue not in column)
+    if missing < (length if onwards is None else onwards):
+        near = min((queue for queue in column if queue > missing), default=missing - 1)
+        raise InputError(
+            f"row {column[near][1]} has queue length {near}, but queue length {missing} is "
+            f"missing{f' for phase {phase}' * (len(targets) > 1)}. Add a row for it."
+        )

@@ -8,7 +8,7 @@ import mdpcheck
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, working, wrote
 from mdpcheck.report import verdicts
-from mdpcheck.report.blocks import Block, Finding, Items
+from mdpcheck.report.blocks import Block, Code, Finding, Items
 
 
 def certify(
@@ -37,7 +37,7 @@ def check(
     """Check a certificate, and print the statement that it proves."""
     proof = mdpcheck.check(file)
     content: list[Block] = [Finding("valid" if proof.valid else "invalid", proof.statement[-1])]
-    content += [Items(proof.statement[:-1])] * proof.valid
+    content += [Items(proof.statement[:-1])] * proof.valid + [Code(f"gain = {proof.gain}")] * proof.exact
     finish("done" if proof.valid else "refuted", as_json, proof.to_dict, lambda: content)
 
 

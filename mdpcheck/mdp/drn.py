@@ -144,7 +144,7 @@ class _Body:
 
 
 def read_drn(path: PathLike) -> MDP:
-    with open_text(path, errors="replace") as stream:
+    with open_text(path) as stream:
         lines = enumerate(stream, 1)
         header = _read_header(lines)
         body = _Body(header)

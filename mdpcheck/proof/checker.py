@@ -260,11 +260,7 @@ def conclusion(optimum: Interval, candidate: Interval) -> str:
 def in_words(gain: Interval) -> str:
     if gain[0] != gain[1]:
         return f"between {math.floor(gain[0] * 10**12) / 10**12:.12f} and {math.ceil(gain[1] * 10**12) / 10**12:.12f}"
-    return (
-        f"exactly {gain[0]}"
-        if len(str(gain[0])) < 60
-        else f"exactly the fraction in the certificate, about {float(gain[0]):.12g}"
-    )
+    return f"exactly {gain[0] if len(str(gain[0])) < 80 else 'the stated fraction'} (about {float(gain[0]):.12g})"
 
 
 def statement(certificate: dict[str, Any], optimum: Interval, candidate: Interval) -> list[str]:

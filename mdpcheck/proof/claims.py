@@ -43,10 +43,8 @@ def _claim(
     detail: str,
 ) -> Claim:
     if outside:
-        seen = {"holds": "It is true here all the same", "fails": "It is false here"}.get(
-            status, "It is undecided here"
-        )
-        status, detail = "not-applicable", f"Not claimed with {' and '.join(outside)}. {seen}. {detail}"
+        seen = {"holds": "holds here all the same", "fails": "does not hold here"}.get(status, "is undecided here")
+        status, detail = "not-applicable", f"Not claimed with {' and '.join(outside)}; the conclusion {seen}. {detail}"
     evidence = "bounded" if checked[1] == "states" else "computed"
     return Claim(id, title, status, None if margin is None else margin + 0.0, *checked, evidence, detail)
 

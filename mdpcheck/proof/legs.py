@@ -97,12 +97,23 @@ def _disputed(grid: Grid, reduced: Reduced, guide: Reduced) -> tuple[Mask, Mask]
 
 
 def _improvable_further_out(table: Table, box: Box, guide: Reduced) -> bool:
-    """Whether the guide refutes the table past the queue bound, and well short of its own bounds."""
-    grid, use = guide.grid, guide.use_of(table)
-    queue, place = use.line // grid.kernel.phases, use.position - grid.positions[0]
-    out = (queue > box.queue) & (2 * queue <= box.queue + grid.box.queue) & (use.position + use.order >= box.low)
-    regret = guide.regrets[use.line, place, np.clip(use.order, grid.least[place], grid.most[place])]
-    return bool((regret[out] > DECISIVE * guide.tolerance).any())
+    """Whether the table's last row is wrong at a queue up to three times the bound.
+
+    The myopic target stops changing at saturation. With an order cost, a cap or phases the optimal one need not.
+    """
+    production = guide.grid.production
+    instance = production.instance
+    settles = not (instance.order_cost or instance.order_cap or instance.phases > 1)
+    if settles or not production.can_queue or production.unit == "slot":
+        return False
+    longer = replace(guide.grid.box, queue=max(4 * box.queue, guide.grid.box.queue))
+    require_room(production, longer, full=False)
+    far = Reduced(grid := Grid(production, longer, full=False))
+    use = Use.on(grid, grid.wishes(table))
+    queue, place = use.line // instance.phases, use.position - grid.positions[0]
+    out = (queue > box.queue) & (queue <= 3 * box.queue) & (use.position + use.order >= box.low)
+    regret = far.regrets[use.line, place, np.clip(use.order, grid.least[place], grid.most[place])]
+    return bool((regret[out] > DECISIVE * far.tolerance).any())
 
 
 def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, candidate: Candidate) -> Judged:

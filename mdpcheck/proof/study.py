@@ -35,7 +35,7 @@ def _weigh(legs: list[SolvedLeg], which: int) -> tuple[SolvedLeg, Verdict, str]:
     """The deciding leg for one candidate, the verdict and its reason.
 
     In continuous time the event-level leg has the true gains. The slotted one decides where it has them
-    too. Unless orders cost money, which makes slots a handicap, "optimal" needs both.
+    too. Unless orders cost money, which makes slots a mere approximation, "optimal" needs both.
     """
     full, timed = legs[0], legs[-1]
     ours, theirs = full.judged[which], timed.judged[which]

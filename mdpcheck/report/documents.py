@@ -117,7 +117,7 @@ def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]
         ),
         Picture(
             "interval",
-            "The guaranteed interval for the optimal gain, closing.",
+            "The guaranteed interval for the optimal gain. A last sharp drop is a restart from a better iterate.",
             partial(plots.closing, dossier.history),
         ),
         Heading("The truncation"),

@@ -43,18 +43,18 @@ def latex(text: str) -> str:
 
 
 def latex_columns(table: Columns) -> str:
-    """The columns that wrap share what the others leave of a line, in proportion to their text."""
+    """The columns that wrap share what the others leave of a line, the wordier getting more."""
     line = 108  # characters
     lengths = [max(map(len, column)) + 2 for column in zip(table.header, *table.rows, strict=True)]
     wrapping = sum(length for length, letter in zip(lengths, table.align, strict=True) if letter == "p")
     room = max(20, line - sum(lengths) + wrapping)
     if wrapping <= room:
         return table.align.replace("p", "l")
+    roots = [length**0.5 * (letter == "p") for length, letter in zip(lengths, table.align, strict=True)]
+    widths = (0.93 * room / line * root / sum(roots) for root in roots)
     return "".join(
-        rf">{{\raggedright\arraybackslash}}p{{{0.93 * length * room / wrapping / line:.2f}\linewidth}}"
-        if letter == "p"
-        else letter
-        for length, letter in zip(lengths, table.align, strict=True)
+        rf">{{\raggedright\arraybackslash}}p{{{width:.2f}\linewidth}}" if width else letter
+        for width, letter in zip(widths, table.align, strict=True)
     )
 
 

@@ -78,7 +78,9 @@ def audited(found: "Audit", figure: "Figure") -> None:
     for axes, (title, table) in zip(figure.subplots(1, 2, sharex=True), tables.items(), strict=True):
         places = range(len(table.printed))
         axes.scatter([r.mean_saving for r in table.printed], places, 70, "none", edgecolors="black", label="printed")
-        axes.scatter([r.mean_saving for r in table.reconstructed], places, 25, ORANGE, "x", label="reconstructed")
+        axes.scatter(
+            [r.mean_saving for r in table.reconstructed], places, 25, ORANGE, marker="x", label="reconstructed"
+        )
         axes.scatter([r.mean_saving for r in table.recomputed], places, 14, BLUE, label="recomputed")
         axes.set_yticks(places, [f"{row.factor} {row.value}" for row in table.printed])
         axes.set(title=title, xlabel="mean saving, %", ylim=(len(places) - 0.4, -0.6))

@@ -51,7 +51,15 @@ def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) 
         "target" if table else "mean position after ordering" for table in (result.candidate_table, optimum.targets)
     ]
     lines: list[tuple[Floats, dict[str, Any]]] = [
-        (best, {"color": GREEN, "linewidth": 4, "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S")}),
+        (
+            best,
+            {
+                "color": GREEN,
+                "linewidth": 5,
+                "alpha": 0.5,
+                "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S"),
+            },
+        ),
         (ours, {"color": BLUE, "linewidth": 1.8, "linestyle": (0, (3, 1.5)), "label": f"{name} {what[0]}"}),
     ]
     if optimum.reorder_points:

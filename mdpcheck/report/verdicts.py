@@ -22,9 +22,9 @@ def plural(count: int, noun: str) -> str:
 
 
 def interval(gain: Facts) -> str:
-    """The middle and the half-width, which shows a tight interval better than its two ends would."""
-    half = max(gain["upper"] - gain["gain"], gain["gain"] - gain["lower"])
-    return f"{0 if abs(gain['gain']) <= half <= 1e-9 else gain['gain']:.10g} ± {half:.1e}"
+    """A value and a half-width that cover the interval, after both are rounded for print."""
+    shown = 0 if gain["lower"] <= 0 <= gain["upper"] else float(f"{gain['gain']:.10g}")
+    return f"{shown:.10g} ± {1.05 * max(gain['upper'] - shown, shown - gain['lower']):.1e}"
 
 
 def by_queue(columns: Mapping[str, Sequence[Any] | None], compare: tuple[str, str] | None = None) -> Columns:
