@@ -295,7 +295,7 @@ def check(path: str) -> dict[str, Any]:
             text = (gzip.GzipFile(fileobj=file) if packed else file).read(MOST_BYTES + 1)
         if len(text) > MOST_BYTES:
             raise Refused(f"it holds more than {MOST_BYTES >> 20} MB, which no certificate does")
-        need(re.match(rb'\s*\{\s*"', text), "it is not a certificate")
+        need(b'"mdpcheck-certificate"' in text, "it is not a certificate")
         certificate = json.loads(text)
         need(certificate["format"] == "mdpcheck-certificate", "it is not a certificate")
         if whole(certificate["version"], 1) > VERSION:

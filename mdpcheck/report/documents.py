@@ -53,18 +53,23 @@ def _not_proved(results: list[Any], exact: bool) -> list[Block]:
 
 def _claims(result: Facts, dossier: Dossier) -> list[Block]:
     proof, table = dossier.proof, verdicts.claims(result)
-    evidence = [claim["evidence"] for claim in result["claims"]]
-    if isinstance(proof, Proof) and result["policy"] == "myopic" and proof.verdict == result["verdict"]:
-        evidence[-1] = "exact"
-    if dossier.crosscheck and dossier.crosscheck.methods[-1].agrees and result["claims"][-2]["status"] == "holds":
-        evidence[-2] += ", simulated"
-    rows = [[*row, kind] for row, kind in zip(table.rows, evidence, strict=True)]
+    proved = isinstance(proof, Proof) and result["policy"] == "myopic" and proof.verdict == result["verdict"]
+    simulated = dossier.crosscheck and any(m.name == "simulation" and m.agrees for m in dossier.crosscheck.methods)
+
+    def evidence(claim: Facts) -> str:
+        if proved and claim["id"] in ("theorem-3", "theorem-6"):
+            return "exact"
+        return claim["evidence"] + ", simulated" * bool(
+            simulated and claim["id"] == "equation-7" and claim["status"] == "holds"
+        )
+
+    rows = [[*row, evidence(claim)] for row, claim in zip(table.rows, result["claims"], strict=True)]
     details = Items([f"{claim['title']}. {claim['detail']}" for claim in result["claims"]])
     blocks: list[Block] = [Columns(table.align + "l", [*table.header, "Evidence"], rows), Text(_EVIDENCE), details]
     if isinstance(proof, str):
         return [*blocks, Text(f"No certificate was made: {proof}")]
-    proved = Text("A certificate was made, and the independent checker found that it proves this:")
-    return [*blocks, proved, Items([*proof.statement[1:], *filter(None, [proof.caveat])])]
+    opening = Text("A certificate was made, and the independent checker found that it proves this:")
+    return [*blocks, opening, Items([*proof.statement[1:], *filter(None, [proof.caveat])])]
 
 
 def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]:

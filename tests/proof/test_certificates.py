@@ -167,7 +167,15 @@ def test_a_worse_policy_cannot_borrow_the_optimums_proof(tmp_path, case1):
 
 def test_damaged_files_are_rejected(tmp_path, certificate):
     whole = gzip.compress(json.dumps(certificate).encode())
-    for content in (whole[:-3], whole[:500], b"", b"\xff\x00", b"[1]", b'{"a":' * 10**5, gzip.compress(b"{}")):
+    for content in (
+        whole[:-3],
+        whole[:500],
+        b"",
+        b"\xff\x00",
+        b"[1]",
+        b'["mdpcheck-certificate",' * 10**5,
+        gzip.compress(b"{}"),
+    ):
         (tmp_path / "bad").write_bytes(content)
         assert not check(tmp_path / "bad").valid
 
