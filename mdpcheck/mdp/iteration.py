@@ -70,7 +70,7 @@ def iterate(model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = sil
         sweeps = len(history)
         size = max(model.scale, low, -high)
         target = max(_TARGET * size, rounding)
-        progress(f"sweep {sweeps}, gain in [{gain.lower:.9g}, {gain.upper:.9g}]")
+        progress(f"{model.n_states:,} states, sweep {sweeps}, gain in [{gain.lower:.9g}, {gain.upper:.9g}]")
         closed = high - low <= target
         if closed or sweeps >= max_sweeps:
             converged = closed and gain.width <= ACCURACY * size

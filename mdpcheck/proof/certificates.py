@@ -80,6 +80,7 @@ def _outward(low: Fraction, high: Fraction) -> checker.Interval:
 
 def build(found: "Study") -> tuple[dict[str, Any], Proof]:
     """A certificate for a finished verification. Its claims are what the checker measures."""
+    from mdpcheck.mdp.types import ACCURACY
     from mdpcheck.proof.lifting import Lifter
 
     leg, result = found.exact_in_time, found.result
@@ -138,7 +139,10 @@ def build(found: "Study") -> tuple[dict[str, Any], Proof]:
     certificate |= {key: str(low) if low == high else [str(low), str(high)] for key, (low, high) in claims.items()}
     certificate |= lists
     proof = _proof(certificate, optimum, candidate)
-    if leg.judged[0].obstacles:
+    solved, slack = leg.solution.gain, ACCURACY * max(leg.solution.gain.upper, grid.scale)
+    if optimum[0] > solved.upper + slack or optimum[1] < solved.lower - slack:
+        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {solved.gain:.9g}.")
+    elif leg.judged[0].obstacles:
         proof = replace(proof, caveat=f"The proof is about these bounds only: {leg.judged[0].reason}.")
     elif proof.verdict == "bounded" and result.verdict != "optimal":
         proof = replace(proof, caveat=f"The interval is too wide to settle the matter. {result.summary}")

@@ -191,16 +191,16 @@ def run_leg(
             break
         leg = None  # frees the narrower model's arrays
         grid = Grid(production, box, full=production.steps > 0)
-        solution = iterate(grid, max_sweeps, lambda text, n=grid.n_states: progress(f"{n:,} states, {text}"))  # type: ignore[misc]
+        solution = iterate(grid, max_sweeps, progress)
         progress("comparing the candidate with the optimum")
         reduced = Reduced(grid.reduced if grid.full else grid)
         leg = SolvedLeg(
             grid, solution, reduced, guide, tuple(_judge(grid, solution, reduced, guide, c) for c in candidates)
         )
-        sides = {side for judged in leg.judged for side in judged.obstacles}
+        sides = {side for judged in leg.judged if judged.obstacles.keys() <= automatic for side in judged.obstacles}
         if len(automatic) == len(_KEYS) and leg.truncation_error > ACCURACY / 10:
             sides |= {"queue", *leg.holding_back}
-        if not sides or not sides <= automatic or not solution.converged:
+        if not sides or not solution.converged:
             break
         first = wanted.widened(sides)
         for judged in leg.judged:  # a function's needs are only known once it has run

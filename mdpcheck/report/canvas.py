@@ -12,6 +12,7 @@ FORMATS = (".png", ".svg", ".pdf")
 GRAPH_FORMATS = (*FORMATS, ".graphml")
 # From Okabe and Ito's palette, which colour-blind readers can tell apart.
 BLUE, GREEN, ORANGE, RED, GREY = "#0072B2", "#009E73", "#E69F00", "#D55E00", "#777777"
+PALE_GREEN = "#7FCEB9"
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,

@@ -10,7 +10,7 @@ from mdpcheck.files import PathLike, atomic, suffix_of
 from mdpcheck.mdp.types import Floats
 from mdpcheck.proof.differences import Cells, Diff
 from mdpcheck.report.blocks import printable
-from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, RED, render
+from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, PALE_GREEN, RED, render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -51,15 +51,7 @@ def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) 
         "target" if table else "mean position after ordering" for table in (result.candidate_table, optimum.targets)
     ]
     lines: list[tuple[Floats, dict[str, Any]]] = [
-        (
-            best,
-            {
-                "color": GREEN,
-                "linewidth": 5,
-                "alpha": 0.5,
-                "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S"),
-            },
-        ),
+        (best, {"color": PALE_GREEN, "linewidth": 5, "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S")}),
         (ours, {"color": BLUE, "linewidth": 1.8, "linestyle": (0, (3, 1.5)), "label": f"{name} {what[0]}"}),
     ]
     if optimum.reorder_points:

@@ -104,6 +104,11 @@ def test_a_proof_that_the_bounds_forced_carries_a_caveat(tmp_path, case1):
     assert "these bounds only" in certify(case1.replace(bounds={"position": [0, 4]}), tmp_path / "c", "fixed:4").caveat
 
 
+def test_a_solver_that_disagrees_with_the_checker_is_reported(tmp_path, monkeypatch, case1):
+    monkeypatch.setattr(checker.Model, "stock_cost", lambda self, n: max(2 * n, -18 * n))
+    assert "does not have the solver's gain" in certify(case1, tmp_path / "c").caveat
+
+
 def drop_state(c, index):
     for key in ("states", "policy", "h"):
         del c[key][index]
