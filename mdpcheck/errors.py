@@ -22,6 +22,12 @@ def naming(source: object) -> Iterator[None]:
         raise type(error)(f"{source}: {error}") from None
 
 
+def expect(value: object, kind: type, source: str) -> None:
+    """Refuse an argument of the wrong type, and say where the right one comes from."""
+    if not isinstance(value, kind):
+        raise InputError(f"expected {kind.__name__}, not {type(value).__name__}. Get one from {source}.")
+
+
 def suggest(word: str, known: Iterable[str]) -> str:
     """The sentence that follows an unknown word: the nearest known one, or else all of them."""
     choices = {choice.lower(): choice for choice in known}

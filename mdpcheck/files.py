@@ -64,7 +64,9 @@ def read_text(path: PathLike) -> str:
         text = stream.read(_LARGEST_TYPED_FILE + 1)
     if len(text) > _LARGEST_TYPED_FILE:
         raise InputError("is larger than 64 MB, so it is probably not the file that you meant.")
-    return re.sub(r"(?m)^```\w*$", "", text.rstrip("\x1a"))
+    if "\0" in text.rstrip("\0"):
+        raise InputError("is not a text file. Save a spreadsheet as CSV, and an instance as plain text.")
+    return re.sub(r"(?m)^```\w*$", "", text.rstrip("\0\x1a"))
 
 
 def read_records(path: PathLike, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 from typing import NamedTuple
 
 from mdpcheck.assembly.tables import Table, read_table
-from mdpcheck.errors import InputError, suggest
+from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 
 
@@ -60,9 +60,7 @@ def as_candidate(policy: Policy | Candidate) -> Candidate:
         if not re.fullmatch(r"-?[0-9]{1,9}", level := name.removeprefix("fixed:").strip()):
             raise InputError(f"the policy {name} has no whole level of up to nine digits. Write it like fixed:6.")
         return Candidate(name, f"the fixed level {int(level)}", Table([int(level)]))
-    if name.isalpha() and not os.path.exists(name):
-        raise InputError(
-            f"the policy {name} is not a file or a known name. {suggest(name, ('myopic', 'fixed', 'fixed:N'))}"
-        )
+    if re.fullmatch(r"[\w= -]+", name) and not os.path.exists(name):
+        raise InputError(f"the policy {name} is not a file. Give myopic, fixed, a level as in fixed:6, or a CSV table.")
     table = read_table(name)
     return Candidate(name, f"the table in {os.path.basename(name)}", table, len(table))

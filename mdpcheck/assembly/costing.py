@@ -13,6 +13,7 @@ from mdpcheck.assembly.instance import Instance
 from mdpcheck.assembly.myopic import Myopic, expected_cost, fractile
 from mdpcheck.assembly.sizing import Box, require_room
 from mdpcheck.assembly.tables import Table
+from mdpcheck.errors import expect
 from mdpcheck.mdp.types import Floats
 
 SHOWN_ROWS = 12
@@ -48,16 +49,20 @@ def _followed(myopic: Myopic, table: Table) -> tuple[float, Floats]:
     queue = max(myopic.queue, production.reach(tail))
     targets = table._by_line_state(queue, instance.phases)
     low, high = min(0, int(targets.min())) - production.shortfall(tail), int(targets.max())
-    box = Box(queue, high - low + myopic.kernel.output, low, high)
-    require_room(production, box, full=False)
+    while True:
+        box = Box(queue, high - low + myopic.kernel.output, low, high)
+        require_room(production, box, full=False)
 
-    from mdpcheck.assembly.grid import Grid
-    from mdpcheck.mdp.evaluation import long_run
+        from mdpcheck.assembly.grid import Grid
+        from mdpcheck.mdp.evaluation import long_run
 
-    grid = Grid(production, box, full=False)
-    orders = grid.clip(grid.wishes(table))
-    run = long_run(grid.follow(orders))
-    line, position, _ = grid.split(run.orbit.states)
+        grid = Grid(production, box, full=False)
+        orders = grid.clip(grid.wishes(table))
+        run = long_run(grid.follow(orders))
+        line, position, _ = grid.split(run.orbit.states)
+        if run.probability[position + (instance.order_cap or box.order) < low].sum() <= tail:
+            break
+        low = box.widened({"low"}).low  # the floor was lifting the cap too often
     joint = np.zeros((grid.kernel.size, high - low + 1))
     np.add.at(joint, (line, high - position - orders[run.orbit.states]), run.probability)
     law = np.zeros(high - low + grid.lead_law.shape[1])
@@ -93,4 +98,5 @@ def table(instance: Instance) -> TableCosts:
     >>> table(load("table2")).table
     Table([4, 4, 5, 6, 6, 6, 7])
     """
+    expect(instance, Instance, "mdpcheck.load")
     return costs_of(Myopic(instance))

@@ -9,6 +9,7 @@ from mdpcheck.assembly.myopic import Myopic
 from mdpcheck.assembly.prism import to_prism
 from mdpcheck.assembly.production import exact_in_time, with_pipeline
 from mdpcheck.assembly.sizing import first_box, likely_box, require_plausible, require_room
+from mdpcheck.errors import expect
 from mdpcheck.files import PathLike, suffix_of, write_text
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.model import MDP, assemble
@@ -34,6 +35,7 @@ def as_sparse(grid: "Grid") -> MDP:
 
 
 def _grid(instance: Instance, slotted: bool) -> "Grid":
+    expect(instance, Instance, "mdpcheck.load")
     production = with_pipeline(instance) if slotted else exact_in_time(instance)
     require_plausible(production)
     tables = [Myopic(instance).table]

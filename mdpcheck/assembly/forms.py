@@ -16,7 +16,8 @@ from mdpcheck.mdp.types import Ints, Mask
 class PolicyForm:
     """An optimal policy. Orders go as far as order_cap allows."""
 
-    form: Literal["base-stock", "s-S", "other"]
+    form: Literal["base-stock", "s-S", "other", "unknown"]
+    """unknown when the solver did not converge."""
     targets: Table | None = None
     reorder_points: Table | None = None
     """For s-S: order up to the target at this position or below, and otherwise not at all."""

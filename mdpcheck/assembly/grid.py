@@ -10,6 +10,7 @@ stays in [low, high]. Only to keep it from falling below `low` may an order pass
 """
 
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -88,6 +89,10 @@ class Grid:
         """The line state, the position and the pipeline's number."""
         line, place, pipeline = np.unravel_index(states, self.shape)
         return line, self.positions[place], pipeline
+
+    def pick(self, table: Any, states: Ints) -> Any:
+        """The states' entries of a table by (line state, position, pipeline or 1)."""
+        return np.broadcast_to(table, self.shape)[np.unravel_index(states, self.shape)]
 
     def pipelines(self, numbers: Ints) -> Ints:
         """One row of orders, soonest first, for each pipeline's number."""

@@ -9,7 +9,7 @@ from pathlib import Path
 from typing import Any
 
 from mdpcheck.assembly.instance import Instance
-from mdpcheck.errors import InputError, naming, suggest
+from mdpcheck.errors import InputError, expect, naming, suggest
 from mdpcheck.files import UNREADABLE, PathLike, read_text, write_text
 
 EXAMPLES = Path(__file__).parent / "examples"
@@ -30,7 +30,7 @@ def read_toml(source: PathLike, folder: Path) -> dict[str, Any]:
     if not os.path.isfile(name) and name in bundled(folder):
         source = folder / f"{name}.toml"
     elif not os.path.exists(name) and re.fullmatch(r"[\w-]+", name):
-        raise InputError(f"there is no such file, and nothing bundled has that name. {suggest(name, bundled(folder))}")
+        raise InputError(f"there is no such file, nor a bundled one of this kind. {suggest(name, bundled(folder))}")
     text = read_text(source).replace("\xa0", " ")  # text copied from a page has no-break spaces
     try:
         keys = tomllib.loads(text, parse_float=Decimal)
@@ -80,4 +80,5 @@ def to_toml(keys: dict[str, Any]) -> str:
 
 def save(instance: Instance, path: PathLike) -> None:
     """Write an instance file that `load` reads back exactly."""
+    expect(instance, Instance, "mdpcheck.load")
     write_text(path, to_toml(instance.to_dict()))

@@ -1,5 +1,6 @@
 """Numbers as they were typed: 0.1 is exactly one tenth, and "1/3" is a third."""
 
+import re
 from collections.abc import Sequence
 from decimal import Decimal, InvalidOperation
 from fractions import Fraction
@@ -34,7 +35,7 @@ def exact(value: Any, tiny: bool = False) -> Fraction:
 
 
 def shown(value: Any) -> str:
-    text = repr(value) if isinstance(value, str) else str(value)
+    text = repr(value) if isinstance(value, str) else re.sub(r"Decimal\('(.*?)'\)", r"\1", str(value))
     return text if len(text) <= 40 else f"{text[:37]}..."
 
 

@@ -54,7 +54,7 @@ class Use:
     def of(cls, grid: Grid, run: LongRun, wishes: Ints) -> "Use":
         states = run.orbit.states[run.recurrent]
         line, position, _ = grid.split(states)
-        order = np.broadcast_to(wishes, grid.shape)[np.unravel_index(states, grid.shape)]
+        order = grid.pick(wishes, states)
         return cls(line, position, order, run.probability[run.recurrent])
 
     @classmethod

@@ -65,7 +65,7 @@ class Production(ABC):
         return kernel.production(self.steps)
 
     def shortfall(self, tail: float) -> int:
-        """How far an order cap leaves the position below its target, with probability about `tail`."""
+        """A first guess at how far below its target an order cap leaves the position, with probability `tail`."""
         return 0
 
 

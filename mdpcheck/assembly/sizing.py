@@ -107,7 +107,8 @@ def first_box(production: Production, tables: Sequence[Table], rows: int) -> Box
         if instance.bounds.queue is not None:  # then only the guide needs the tail, and need not have it all
             longest = min(longest, max(1000, 4 * instance.bounds.queue))
         beyond = np.cumsum(production.queue_law(longest)[::-1])[:: instance.phases]
-        queue = max(queue, production.saturation, int(np.count_nonzero(beyond > 10 * production.tail)))
+        descent = rows + production.shape(production.saturation)[0]  # the last row must be reachable from above, too
+        queue = max(descent, production.saturation, int(np.count_nonzero(beyond > 10 * production.tail)))
     queue = max(queue, 2)
     targets = np.concatenate([table._by_line_state(min(queue, len(table)), instance.phases) for table in tables])
     order = production.shape(queue)[0] + 1

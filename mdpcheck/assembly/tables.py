@@ -99,6 +99,11 @@ def read_table(path: PathLike) -> Table:
     with naming(path):
         for row, record in read_records(path, ("queue", "target")):
             with naming(f"row {row}"):
+                for name in record:  # ignoring it would judge another policy than the one meant
+                    if name == "s" or "order point" in re.sub("[-_]", " ", name):
+                        raise InputError(
+                            f"a table cannot have the column {name}. Give an (s, S) policy as a Python function."
+                        )
                 marked = _ONWARDS.fullmatch(record["queue"])
                 queue = _cell(marked[1] or marked[2] or "" if marked else record["queue"], "queue length", 0)
                 phase = _cell(record["phase"], "phase", 0) if "phase" in record else 0

@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import mdpcheck
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, working, wrote
+from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.report import verdicts
 from mdpcheck.report.blocks import Block, Code, Finding, Items
 
@@ -22,6 +22,7 @@ def certify(
 
     The exit code is the verdict's, so a certified refutation exits with 1.
     """
+    protect([instance, policy], output)
     with working(max_memory) as progress:
         proof = mdpcheck.certify(mdpcheck.load(instance), output, policy, progress=progress)
     content: list[Block] = [Finding(proof.verdict or "", proof.statement[-1]), Items(proof.statement[:-1])]
@@ -64,6 +65,7 @@ def report(
 
     The exit code is the verdict's, so a report on a refuted policy exits with 1.
     """
+    protect([subject, policy], output)
     with working(max_memory) as progress:
         found = mdpcheck.write_report(subject, output, policy, quick=quick, fragment=fragment, progress=progress)
     finish(

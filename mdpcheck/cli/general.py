@@ -6,7 +6,7 @@ from typer import Argument, Option
 
 import mdpcheck
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, working, wrote
+from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.errors import InputError, naming
 from mdpcheck.report import models
 from mdpcheck.report.blocks import Text
@@ -32,6 +32,7 @@ def solve(
         raise InputError(
             "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
         )
+    protect([model, policy], output)
     objective: Literal["minimize", "maximize"] = "minimize" if minimize else "maximize"
     with working() as progress:
         progress("reading the model")

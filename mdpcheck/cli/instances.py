@@ -7,7 +7,7 @@ from typer import Argument, Option
 
 import mdpcheck
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, working, wrote
+from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.errors import InputError, naming
 from mdpcheck.files import suffix_of
 from mdpcheck.report import verdicts
@@ -50,6 +50,7 @@ def table(
     as_json: options.Json = False,
 ) -> None:
     """The myopic table, its cost and its saving on the best fixed level."""
+    protect([instance], output)
     costs = mdpcheck.table(mdpcheck.load(instance))
     if output:
         costs.table.save(output)
@@ -111,6 +112,7 @@ def diff(
     from mdpcheck.proof.differences import DIFFERING, KINDS, require_kinds
 
     require_kinds(kind or ())
+    protect([instance, policy], csv, plot, graph, save_optimal)
     for path, formats in ((plot, FORMATS), (graph, GRAPH_FORMATS)):
         if path:
             suffix_of(path, formats)

@@ -1,6 +1,7 @@
 """The terminal: blocks or JSON on standard output, progress on standard error, and the exit code."""
 
 import json
+import os
 import sys
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
@@ -9,6 +10,7 @@ from typing import Any, NoReturn
 
 import typer
 
+from mdpcheck.errors import InputError
 from mdpcheck.machine import limited
 from mdpcheck.report import blocks
 from mdpcheck.report.blocks import Block, printable, tone_of
@@ -63,6 +65,15 @@ def finish(
     else:
         show(content())
     raise typer.Exit(next((code for code, outcomes in _CODES.items() if outcome in outcomes), INCONCLUSIVE))
+
+
+def protect(inputs: Iterable[str | None], *outputs: str | None) -> None:
+    """Refuse to write over a file that the command reads, or to write one file twice."""
+    taken = {os.path.realpath(path) for path in inputs if path and os.path.isfile(path)}
+    for path in filter(None, outputs):
+        if os.path.realpath(path) in taken:
+            raise InputError(f"{path}: this command also reads or writes that file. Choose another name.")
+        taken.add(os.path.realpath(path))
 
 
 def wrote(*paths: str | None) -> list[Block]:

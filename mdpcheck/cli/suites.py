@@ -89,7 +89,7 @@ def search(
         unsure = f", but {found.inconclusive} got no verdict" * bool(found.inconclusive)
         content = [
             Finding(
-                outcome,
+                "none found",
                 f"No counterexample among {found.tried} instances of the family {family} (seed {seed}){unsure}.",
             )
         ]

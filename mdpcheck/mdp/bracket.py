@@ -2,17 +2,21 @@
 
 Every policy ends up inside an end component, where Odoni's bound holds for any h. So a vector v is below
 the optimal gain if it is constant on each end component, is below that bound there, and does not fall in
-expectation under any other pair. Such a v is the value of a stopping problem that pays a little for each
-step, which leaves room for rounding; it is tested here, not trusted.
+expectation under any other pair. Such a v is the value of a stopping problem, lowered by its rounding or,
+failing that, with a small reward for each step to leave room for it. It is tested here, not trusted.
 """
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse import csgraph
 
+from mdpcheck.mdp import loops
 from mdpcheck.mdp.components import EndComponents, end_components
 from mdpcheck.mdp.improvement import policy_iteration
 from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import EPSILON, Floats
+from mdpcheck.mdp.types import EPSILON, Floats, Mask
+
+_SETTLING = 50_000_000  # multiplications
 
 
 def lower_bounds(model: SparseModel, values: Floats) -> Floats:
@@ -24,16 +28,29 @@ def lower_bounds(model: SparseModel, values: Floats) -> Floats:
     stay = np.full(label.max() + 1, np.inf)
     np.minimum.at(stay, label[model.owner[inside]], residual[inside])
     levels = stay[np.isfinite(stay)]
-    size = np.abs(levels).max()
-    if np.ptp(levels) > 1e-12 * size:
-        for reward in (1e-13 * size, 1e-10 * size):
-            stopping = _stopping_problem(model, components, stay, reward)
-            bound = policy_iteration(stopping, stopping.first[:-1]).bias[:-1]
-            bound = np.minimum(bound, stay)
-            change, rounding = model.drift(bound[label])
-            if np.isfinite(bound).all() and (change >= rounding).all():
-                return np.maximum(bound[label], levels.min())
-    return np.full(model.n_states, levels.min())
+    if np.ptp(levels) <= 1e-12 * np.abs(levels).min():
+        return np.full(model.n_states, levels.min())
+    stopping, stops = _stopping_problem(model, components, stay)
+    bound = np.zeros(stopping.n_states)
+    for step_reward in (0, 1e-13):
+        cost = np.where(stops, stopping.cost, -step_reward * np.abs(bound)[stopping.owner])
+        problem = SparseModel(stopping.first, stopping.matrix, cost)
+        bound = np.nan_to_num(policy_iteration(problem, problem.first[:-1]).bias)
+        bound[:-1] = np.clip(bound[:-1], levels.min(), np.minimum(stay, levels.max()))
+        passes = max(2, _SETTLING // stopping.matrix.nnz)
+        loops.settle(stopping.rows, stops, 4 * (model.terms + 8) * EPSILON, levels.min(), bound, passes)
+        change, rounding = model.drift(bound[label])
+        if (change >= rounding).all():
+            return bound[label]
+    return _lowest_within_reach(model, stay[label])
+
+
+def _lowest_within_reach(model: SparseModel, levels: Floats) -> Floats:
+    """A shortest path backwards, whose first step costs a level's rank and whose others cost next to nothing."""
+    distinct, rank = np.unique(levels, return_inverse=True)
+    backwards = (model.graph(np.ones(len(model.cost), dtype=bool)).T > 0) / (2 * model.n_states)
+    graph = sparse.block_array([[backwards, None], [(rank + 1.0)[None, :], sparse.csr_array((1, 1))]], format="csr")
+    return distinct[csgraph.dijkstra(graph, indices=model.n_states)[:-1].astype(int) - 1]
 
 
 def upper_bounds(matrix: sparse.csr_array, cost: Floats, values: Floats) -> Floats:
@@ -41,8 +58,11 @@ def upper_bounds(matrix: sparse.csr_array, cost: Floats, values: Floats) -> Floa
     return -lower_bounds(SparseModel.of_chain(matrix, -cost), -values)
 
 
-def _stopping_problem(model: SparseModel, components: EndComponents, stay: Floats, reward: float) -> SparseModel:
-    """Each end component is one state, which may stop and pay `stay`. The last state has stopped."""
+def _stopping_problem(model: SparseModel, components: EndComponents, stay: Floats) -> tuple[SparseModel, Mask]:
+    """Each end component is one state, which may stop and pay `stay`. The last state has stopped.
+
+    The mask marks the pairs that stop.
+    """
     label, stopped = components.label, len(stay)
     exits, stops = np.flatnonzero(~components.inside), np.append(np.flatnonzero(np.isfinite(stay)), stopped)
     owner = label[model.owner[exits]]
@@ -55,6 +75,6 @@ def _stopping_problem(model: SparseModel, components: EndComponents, stay: Float
     stop = sparse.csr_array(entries, shape=(len(stops), stopped + 1))
     owners = np.concatenate([stops, owner])
     order = np.argsort(owners, kind="stable")
-    cost = np.concatenate([stay[stops[:-1]], [0], np.full(len(exits), -reward)])
+    cost = np.concatenate([stay[stops[:-1]], [0], np.zeros(len(exits))])
     first = np.searchsorted(owners[order], np.arange(stopped + 2))
-    return SparseModel(first, sparse.vstack([stop, leave], format="csr")[order], cost[order])
+    return SparseModel(first, sparse.vstack([stop, leave], format="csr")[order], cost[order]), order < len(stops)

@@ -80,9 +80,9 @@ class MarkovChain:
             bias[self._free] += self._inside.solve(error[self._free])
         bias[recurrent] -= self._class_mean(bias)
         if len(transient):
-            gain[transient] = gain[recurrent[0]]
+            gain[transient] = base = gain[recurrent[np.abs(gain[recurrent]).argmin()]]
             for _ in range(passes):
-                excess = gain - gain[recurrent[0]]  # exactly zero where there is one class
+                excess = gain - base  # exactly zero where there is one class
                 gain[transient] += self._outside.solve((self.matrix @ excess - excess)[transient])
                 bias[transient] += self._outside.solve((cost - gain + (self.matrix @ bias - bias))[transient])
         return gain, bias

@@ -35,7 +35,7 @@ def end_components(model: SparseModel) -> EndComponents:
         loops.prune(into.indptr.astype(np.int64), into.indices.astype(np.int64), model.owner, alive, exits)
 
 
-def steer(model: SparseModel, components: EndComponents, gains: Floats, slack: float, policy: Ints) -> None:
+def steer(model: SparseModel, components: EndComponents, gains: Floats, slack: Floats, policy: Ints) -> None:
     """Send every state towards the lowest gain of its end component, however far away that is."""
     lowest = np.full(components.label.max() + 1, np.inf)
     np.minimum.at(lowest, components.label, gains)

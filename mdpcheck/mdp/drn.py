@@ -15,7 +15,7 @@ from mdpcheck.mdp.model import MDP, assemble
 Lines = Iterator[tuple[int, str]]
 
 _STATE = re.compile(r"state\s+(\d+)\s*(?:\[([^\]]*)\])?((?:\s[^\[\]]*|\s*\".*|[^\s\[\]\d][^\[\]]*)?)")
-_ACTION = re.compile(r"action\s+(\S.*?)\s*(?:\[([^\]]*)\])?")
+_ACTION = re.compile(r"action\s+([^\s\[\]]+)\s*(?:\[([^\]]*)\])?")
 _SECTIONS = ("type", "value_type", "parameters", "placeholders", "reward_models", "nr_states", "nr_choices")
 
 
@@ -95,13 +95,15 @@ class _Body:
             raise ValueError
         if int(match[1]) != len(self.first):
             raise InputError(f"state {match[1]} stands where state {len(self.first)} should. List them in order.")
+        if match[2] is None and re.match(r"\s*\(?-?[\d.]", match[3]):  # it would pass for a label, and be lost
+            raise InputError("a number follows the state. Put a reward in square brackets, as in state 1 [2].")
         if "init" in (quoted or bare for quoted, bare in re.findall(r'"([^"]*)"|(\S+)', match[3])):
             self.initial.append(len(self.first))
         self.first.append(len(self.codes))
         self.state_rewards, self.open = self._amounts(match[2]), False
 
     def action(self, line: str, number: int) -> None:
-        if not (match := _ACTION.fullmatch(line)) or not self.first or "[" in match[1]:
+        if not (match := _ACTION.fullmatch(line)) or not self.first:
             raise ValueError
         amounts = self._amounts(match[2])
         for model, paid in enumerate(self.rewards):
@@ -138,8 +140,8 @@ class _Body:
                 raise InputError(f"line {number}: {error}") from None
             except (ValueError, ArithmeticError):
                 raise InputError(
-                    f"line {number}: cannot read {line[:60]!r}. Expected 'state N', 'action NAME' or "
-                    "'SUCCESSOR : PROBABILITY', with plain numbers and not intervals."
+                    f"line {number}: cannot read {line[:60]!r}. Expected 'state N [REWARD]', 'action NAME [REWARD]' "
+                    "or 'SUCCESSOR : PROBABILITY', with plain numbers and not intervals."
                 ) from None
 
 

@@ -19,6 +19,8 @@ class LongRun:
 
     orbit: Orbit
     gain: Gain
+    classes: int
+    """How many recurrent classes it can end up in."""
     recurrent: Mask
     """Decided on the graph, so a state counts however rare it is."""
     probability: Floats
@@ -46,9 +48,10 @@ def long_run(orbit: Orbit) -> LongRun:
         upper = upper_bounds(matrix, cost, bias)[start]
         visits = orbit.matrix.T @ passing
         visits[0] += 1
-    rounding = (np.diff(orbit.matrix.indptr).max() + 2) * EPSILON * np.abs(orbit.cost).max()
+    recurrent = orbit.matrix.T @ (classes >= 0) > 0
+    rounding = (np.diff(orbit.matrix.indptr).max() + 2) * EPSILON * np.abs(orbit.cost[recurrent]).max()
     gain = Gain.within(lower - rounding, upper + rounding, share @ cost)
-    return LongRun(orbit, gain, orbit.matrix.T @ (classes >= 0) > 0, orbit.matrix.T @ share, visits)
+    return LongRun(orbit, gain, int(classes.max()) + 1, recurrent, orbit.matrix.T @ share, visits)
 
 
 class _DrivenChain:

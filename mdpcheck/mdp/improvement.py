@@ -35,17 +35,18 @@ def policy_iteration(
         gains, bias = MarkovChain(model.matrix[policy]).evaluate(model.cost[policy])
         progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
         better = policy.copy()
-        noise = 1e-13 * float(np.abs(gains).max())
-        cost = model.cost - gains[model.owner]
-        if np.ptp(gains) > noise:
+        # Every allowance for rounding is local, so that a huge penalty in one place blurs nothing elsewhere.
+        noise = 1e-14 * np.maximum(np.abs(gains), model.scale)
+        cost, leeway = model.cost - gains[model.owner], noise[model.owner] * model.moving
+        if np.ptp(gains) > noise.min():
             components = components or end_components(model)
             steer(model, components, gains, noise, better)
             if (better == policy).all():
-                loops.relax(model.rows, 0 * cost, noise * model.moving, model.moving, gains.copy(), better)
+                loops.relax(model.rows, 0 * cost, leeway, model.moving, gains.copy(), better)
         if (better == policy).all():
             change, rounding = model.drift(bias)
-            slack = noise + rounding + 2 * np.abs((cost + change)[policy]).max()
-            slack[model.drift(gains)[0] > noise * model.moving] = np.inf
+            slack = rounding + (noise + 2 * np.abs((cost + change)[policy]) + 1e-14 * np.abs(bias))[model.owner]
+            slack[model.drift(gains)[0] > 100 * leeway] = np.inf
             loops.relax(model.rows, cost, slack, model.moving, bias.copy(), better)
         if hash(better.tobytes()) in seen or len(seen) >= max_steps:
             return Evaluated(policy, gains, bias, len(seen))

@@ -99,3 +99,21 @@ def prune(into_ptr: Ints, into: Ints, owner: Ints, alive: Mask, exits: Ints) -> 
                 if exits[owner[pair]] == 0:
                     pending[size] = owner[pair]
                     size += 1
+
+
+@compiled
+def settle(rows: Rows, exempt: Mask, margin: float, floor: float, values: Floats, passes: int) -> None:
+    """Lower `values`, a rounding error at a time, until no pair but the exempt lowers them in expectation."""
+    count, quiet = len(values), 0
+    for turn in range(2 * count * passes):
+        state = turn % count if turn // count % 2 else count - 1 - turn % count
+        quiet += 1
+        for pair in range(rows.first[state], rows.first[state + 1]):
+            change = 0.0
+            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                term = rows.data[k] * (values[rows.indices[k]] - values[state])
+                change += term - margin * abs(term)
+            if change < 0 and not exempt[pair] and values[state] > floor:
+                values[state], quiet = max(np.nextafter(values[state] + change, -np.inf), floor), 0
+        if quiet >= 2 * count:
+            return

@@ -24,7 +24,7 @@ def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
     with archive.open(member) as stream:
         old = np.lib.format.read_magic(stream) == (1, 0)
         shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
-    if dtype.kind not in "biufU" or not dtype.itemsize:
+    if dtype.kind not in "biufSU" or not dtype.itemsize:
         raise InputError(
             f"{member.filename} holds pickled objects or other non-numbers, which are never loaded. "
             "Save plain arrays; mdpcheck.write_mdp saves a sparse model."
@@ -56,7 +56,7 @@ def read_npz(path: PathLike) -> MDP:
         if transitions in arrays and rewards in arrays:
             return from_arrays(arrays[transitions], arrays[rewards], initial=initial)
     if not set(_SPARSE) <= arrays.keys():
-        raise InputError(f"holds neither the arrays P and R nor {', '.join(_SPARSE)}. Name the arrays so.")
+        raise InputError(f"holds neither the arrays P and R nor {', '.join(_SPARSE)}. A lone matrix is no MDP.")
     return _from_rows(arrays, initial)
 
 

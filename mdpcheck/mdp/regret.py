@@ -90,8 +90,9 @@ def compare(model: Comparable, solution: Solution, policy: Ints, limited: Mask |
         np.putmask(kinds, limited, np.int8(Kind.BOUND_LIMITED))
 
     regrets = -margins[reached[np.isin(kinds[reached], [Kind.RECURRENT, Kind.GAIN_LOSING])]]
+    excused = limited is not None and bool(limited[reached[run.recurrent]].any())
     size = max(model.scale, abs(solution.gain.gain))
-    verdict, reason = _judge(solution, run.gain, regrets, tolerance, ACCURACY * size, limited is not None)
+    verdict, reason = _judge(solution, run.gain, regrets, tolerance, ACCURACY * size, excused)
     return Comparison(verdict, reason, solution.gain, run, tolerance, kinds, margins, weights)
 
 
@@ -111,6 +112,6 @@ def _judge(
         return "suboptimal", f"another action is better in {count} on which its long-run average depends"
     if len(regrets):
         return ("inconclusive", f"its largest regret, {regrets.max():.2g}, is too near the rounding to tell from a tie")
-    if candidate.width > accuracy or (candidate.upper - optimal.lower > accuracy and not excused):
+    if candidate.width > accuracy or ((worse or candidate.upper - optimal.lower > accuracy) and not excused):
         return "inconclusive", "its own gain could not be confirmed to equal the optimal one"
     return "optimal", "no action is better in any state that it keeps returning to"

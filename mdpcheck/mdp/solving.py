@@ -10,7 +10,7 @@ from typing import Any, Literal
 
 import numpy as np
 
-from mdpcheck.errors import InputError
+from mdpcheck.errors import InputError, expect
 from mdpcheck.files import PathLike, write_csv
 from mdpcheck.mdp import regret
 from mdpcheck.mdp.bracket import lower_bounds, upper_bounds
@@ -112,6 +112,7 @@ def _optimise(model: SparseModel, max_sweeps: int, progress: Progress) -> tuple[
 def _solved(
     model: MDP, objective: Objective, reward: str | None, max_sweeps: int | None, progress: Progress | None
 ) -> tuple[SparseModel, Solution, Optimum]:
+    expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     if objective not in ("minimize", "maximize"):
         raise InputError(f"the objective is {objective!r}. Use 'minimize' or 'maximize'.")
     sign = 1.0 if objective == "minimize" else -1.0
@@ -185,6 +186,7 @@ def compare(
 
     A mapping may leave out the states that have one action, and those that it never reaches.
     """
+    expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     pairs, unnamed = _pairs(model, policy)
     core, solution, optimum = _solved(model, objective, reward, max_sweeps, progress)
     found = regret.compare(core, solution, pairs, unnamed if unnamed.any() else None)

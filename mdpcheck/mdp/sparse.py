@@ -35,11 +35,8 @@ class SparseModel:
         self.rows = _rows(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
-        # The cheapest action of each state sets the scale, so that a prohibitive penalty does not.
-        cheapest = np.abs(self.least(cost))
-        self.scale = float(
-            np.median(cheapest[cheapest > 0]) if cheapest.any() else np.abs(cost[cost != 0]).min(initial=1)
-        )
+        # The smallest cost sets the scale, because any number of the others may be prohibitive penalties.
+        self.scale = float(np.abs(cost[cost != 0]).min()) if cost.any() else 1.0
 
     @classmethod
     def of_chain(cls, matrix: sparse.csr_array, cost: Floats) -> "SparseModel":
@@ -96,7 +93,8 @@ class SparseModel:
         if solution.gains is None:
             return np.zeros(len(self.cost))
         loss = self.drift(solution.gains)[0]
-        return np.where(loss > 1e-11 * np.abs(solution.gains).max() * self.moving, loss, 0)
+        size = np.maximum(np.abs(solution.gains), self.scale)[self.owner]
+        return np.where(loss > 1e-11 * size * self.moving, loss, 0)
 
     def q_values(self, solution: Solution) -> Floats:
         """Q(s, a) − h(s) for every pair; infinite for one that forfeits gain."""

@@ -17,6 +17,7 @@ import re
 import sys
 import zlib
 from collections import Counter
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import Any
 
@@ -257,10 +258,18 @@ def conclusion(optimum: Interval, candidate: Interval) -> str:
     return "optimal" if candidate[1] <= optimum[0] else "suboptimal" if candidate[0] > optimum[1] else "bounded"
 
 
-def in_words(gain: Interval) -> str:
-    if gain[0] != gain[1]:
-        return f"between {math.floor(gain[0] * 10**12) / 10**12:.12f} and {math.ceil(gain[1] * 10**12) / 10**12:.12f}"
-    return f"exactly {gain[0] if len(str(gain[0])) < 80 else 'the stated fraction'} (about {float(gain[0]):.12g})"
+def decimals(low: Fraction, high: Fraction) -> str:
+    """An interval in print, rounded outwards."""
+    down, up = (
+        Context(14, way).divide(x.numerator, x.denominator) for x, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+    )
+    return f"between {down} and {up}"
+
+
+def in_words(low: Fraction, high: Fraction) -> str:
+    if low != high:
+        return decimals(low, high)
+    return f"exactly {low if len(str(low)) < 80 else 'the stated fraction'} (about {float(low):.12g})"
 
 
 def statement(certificate: dict[str, Any], optimum: Interval, candidate: Interval) -> list[str]:
@@ -268,11 +277,11 @@ def statement(certificate: dict[str, Any], optimum: Interval, candidate: Interva
     model = f"the full MDP, with at most {bounds['output']} modules finished in a period"
     if instance["time"] != "discrete":
         model = "the reduced MDP that decides at every event and pays the expected cost one lead time ahead (Eq. 4)"
-    gap = float(candidate[1] - optimum[0])
+    least, most = max(candidate[0] - optimum[1], Fraction(0)), candidate[1] - optimum[0]
     finding = {
-        "optimal": "The candidate is optimal.",
-        "suboptimal": f"The candidate is not optimal: it costs about {gap:.6g} more.",
-        "bounded": f"The candidate costs at most {1.01 * gap:.3g} more than the optimum. Equality is not proved.",
+        "optimal": "is optimal",
+        "suboptimal": f"is not optimal: it costs {decimals(least, most)} more",
+        "bounded": f"costs {decimals(least, most)} more than the optimum. Equality is not proved",
     }
     return [
         f"Instance: {json.dumps(instance)}",
@@ -281,9 +290,9 @@ def statement(certificate: dict[str, Any], optimum: Interval, candidate: Interva
         f"{bounds['position']} and, unless its floor needs more, are at most {bounds['order']} and any order_cap.",
         f"Candidate: order up to {json.dumps(certificate['table'])} by queue length, the last row standing for all "
         "longer queues, as far as those bounds allow.",
-        f"From the empty system, the least long-run average cost of any policy is {in_words(optimum)}.",
-        f"The candidate's is {in_words(candidate)}.",
-        finding[conclusion(optimum, candidate)],
+        f"From the empty system, the least long-run average cost of any policy is {in_words(*optimum)}.",
+        f"The candidate's is {in_words(*candidate)}.",
+        f"Within these bounds, the candidate {finding[conclusion(optimum, candidate)]}.",
     ]
 
 

@@ -155,7 +155,7 @@ def gain_claims(myopic: Myopic, full: SolvedLeg, deciding: SolvedLeg) -> list[Cl
     return [
         _same_gain(
             "equation-4",
-            "Eq. (4): full gain = reduced gain",
+            "Eq. (4): full gain = reduced gain" + ", in slots" * (myopic.instance.time == "continuous"),
             (),
             full,
             reduced.gain.gain,

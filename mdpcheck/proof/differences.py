@@ -81,7 +81,7 @@ class Diff:
         return optimal
 
     def _wished(self, states: Ints) -> Ints:
-        return np.broadcast_to(self._judged.wishes, self._grid.shape)[np.unravel_index(states, self._grid.shape)]
+        return self._grid.pick(self._judged.wishes, states)
 
     def _rows(self, states: Ints, *numbers: Floats | Ints, physical: bool = True) -> Iterator[Difference]:
         labels = [kind.label for kind in Kind]

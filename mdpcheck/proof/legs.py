@@ -4,19 +4,19 @@ Truncation is where a verifier lies, so a verdict on the bounded MDP is held aga
 the reduced MDP on far wider bounds. The guide can only take a verdict away, never give one.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from numbers import Real
 
 import numpy as np
 
-from mdpcheck.assembly.candidates import Candidate, State
+from mdpcheck.assembly.candidates import Candidate
+from mdpcheck.assembly.functions import ends_up_alike, wishes_of
 from mdpcheck.assembly.grid import Grid
 from mdpcheck.assembly.planning import Reduced, Use, plan
 from mdpcheck.assembly.production import Production
-from mdpcheck.assembly.sizing import Box, require_room
+from mdpcheck.assembly.sizing import ROOM, Box, require_room
 from mdpcheck.assembly.tables import Table
-from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.errors import TooLargeError
 from mdpcheck.mdp.iteration import Solution, iterate
 from mdpcheck.mdp.regret import DECISIVE, Comparison, compare
 from mdpcheck.mdp.types import ACCURACY, Ints, Mask, Progress, Verdict
@@ -43,6 +43,8 @@ class Judged:
     reason: str
     obstacles: dict[str, str]
     """The bounds that stand in the way of a verdict, each with what it does."""
+    room: Box
+    """The largest order and position that it was seen to ask for, and some room beyond."""
 
 
 @dataclass(frozen=True)
@@ -72,20 +74,6 @@ def bound_name(side: str, box: Box) -> str:
     return f"the {_NAMES[side]} ({getattr(box, side)})"
 
 
-def _asked(grid: Grid, function: Callable[[State], int]) -> Ints:
-    physical = grid.instance.time == "discrete"
-    states = np.arange(0, grid.n_states, 1 if physical else grid.shape[2])
-    wishes = np.empty(len(states), dtype=np.int32)
-    most = min(grid.instance.order_cap or 10**9, 10**9)
-    for start in range(0, len(states), 2**16):
-        for place, state in enumerate(grid.labels(states[start : start + 2**16], physical), start):
-            order = function(state)
-            if not (type(order) is int or (isinstance(order, Real) and order % 1 == 0)) or order < 0:
-                raise InputError(f"the policy orders {order!r} in {state}. Return a whole number, 0 or more.")
-            wishes[place] = min(order, most)
-    return wishes.reshape(*grid.shape[:2], -1)
-
-
 def _disputed(grid: Grid, reduced: Reduced, guide: Reduced) -> tuple[Mask, Mask]:
     """By (line state, position, order): optimal only because of the bounds, and not optimal only because of them."""
     bounded = reduced.regrets
@@ -96,22 +84,23 @@ def _disputed(grid: Grid, reduced: Reduced, guide: Reduced) -> tuple[Mask, Mask]
     return (bounded <= tolerance) & (wide > DECISIVE * tolerance), (bounded > tolerance) & (wide <= tolerance)
 
 
-def _improvable_further_out(table: Table, box: Box, guide: Reduced) -> bool:
-    """Whether the table's last row is wrong at a queue up to three times the bound.
+def _improvable_further_out(candidate: Candidate, box: Box, guide: Reduced) -> bool:
+    """Whether a table is refuted once the queue may be several times as long.
 
-    The myopic target stops changing at saturation. With an order cost, a cap or phases the optimal one need not.
+    A row may only come into play on the way down from a longer queue. And while the myopic target stops changing
+    at saturation, the optimal one need not, with an order cost, a cap or phases.
     """
-    production = guide.grid.production
+    production, table = guide.grid.production, candidate.rule
     instance = production.instance
-    settles = not (instance.order_cost or instance.order_cap or instance.phases > 1)
-    if settles or not production.can_queue or production.unit == "slot":
+    settled = candidate.name == "myopic" and not (instance.order_cost or instance.order_cap or instance.phases > 1)
+    if settled or not isinstance(table, Table) or not production.can_queue or production.unit == "slot":
         return False
     longer = replace(guide.grid.box, queue=max(4 * box.queue, guide.grid.box.queue))
     require_room(production, longer, full=False)
     far = Reduced(grid := Grid(production, longer, full=False))
     use = Use.on(grid, grid.wishes(table))
     queue, place = use.line // instance.phases, use.position - grid.positions[0]
-    out = (queue > box.queue) & (queue <= 3 * box.queue) & (use.position + use.order >= box.low)
+    out = (4 * queue <= 3 * longer.queue) & (use.position + use.order >= box.low)
     regret = far.regrets[use.line, place, np.clip(use.order, grid.least[place], grid.most[place])]
     return bool((regret[out] > DECISIVE * far.tolerance).any())
 
@@ -119,14 +108,16 @@ def _improvable_further_out(table: Table, box: Box, guide: Reduced) -> bool:
 def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, candidate: Candidate) -> Judged:
     instance, rule, box = grid.instance, candidate.rule, grid.box
     assert rule is not None
-    wishes = grid.wishes(rule) if isinstance(rule, Table) else _asked(grid, rule)
+    wishes = grid.wishes(rule) if isinstance(rule, Table) else wishes_of(grid, rule)
     allowed = np.clip(wishes, grid.least[:, None], grid.most[:, None])
     flattered, slandered = (np.take_along_axis(mask, allowed, axis=2) for mask in _disputed(grid, reduced, guide))
     limited = np.broadcast_to((allowed != wishes) | flattered | slandered, grid.shape).ravel()
     orders = grid.clip(wishes)
     comparison = compare(grid, solution, orders, limited)
     run = comparison.run
-    use = Use.of(grid, run, wishes)
+    needs = use = Use.of(grid, run, wishes)
+    reached = run.orbit.states
+    cut_on_the_way = (grid.pick(wishes, reached) != orders[reached])[~run.recurrent].any()
 
     def pressing(states: Use, beyond: bool) -> list[str]:
         # Under an order cap every floor is reached now and then, so there only its probability matters.
@@ -138,23 +129,28 @@ def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, can
         ]
 
     obstacles = dict.fromkeys(pressing(use, beyond=True), "overrides the candidate")
+    if callable(rule) and cut_on_the_way and not obstacles and not ends_up_alike(grid, rule, run):
+        needs = Use.of(grid, replace(run, recurrent=np.ones(len(reached), dtype=bool)), wishes)
+        sides = [side for side, mask in needs.at(grid, beyond=True).items() if mask.any()]
+        obstacles = dict.fromkeys(sides, "overrides the candidate on its way from the empty system")
     standing = pressing(use, beyond=False)
     if "queue" in standing:
         obstacles["queue"] = f"is reached with probability {use.probability[use.at(grid)['queue']].sum():.2g}"
     if comparison.verdict == "optimal":
         if isinstance(rule, Table) and grid.production.can_queue and len(rule) > box.queue + 1:
             obstacles.setdefault("queue", f"leaves out rows of the table, which has {len(rule)}")
-        recurrent = np.unravel_index(run.orbit.states[run.recurrent], grid.shape)
-        forced = np.broadcast_to(flattered & (allowed == wishes), grid.shape)[recurrent]
+        recurrent = reached[run.recurrent]
+        forced = grid.pick(flattered & (allowed == wishes), recurrent)
         if forced.any():
-            better = replace(use, order=np.where(forced, guide.within(guide.best, grid)[recurrent[:2]], use.order))
+            best = grid.pick(guide.within(guide.best, grid)[:, :, None], recurrent)
+            better = replace(use, order=np.where(forced, best, use.order))
             for side in pressing(better, beyond=True) or ["queue"]:
                 obstacles.setdefault(side, "holds the optimiser back from a better order")
         for side in standing:
             obstacles.setdefault(side, "leaves the optimiser no room beyond the candidate")
-        if not obstacles and isinstance(rule, Table) and _improvable_further_out(rule, box, guide):
+        if not obstacles and _improvable_further_out(candidate, box, guide):
             obstacles["queue"] = "hides a longer queue at which another order is better"
-        doubted = np.broadcast_to(slandered, grid.shape)[recurrent]
+        doubted = grid.pick(slandered, recurrent)
         if not obstacles and use.probability[doubted].sum() > 100 * grid.production.tail:
             obstacles["queue"] = "changes which orders are optimal"
 
@@ -168,7 +164,8 @@ def _judge(grid: Grid, solution: Solution, reduced: Reduced, guide: Reduced, can
         )
     elif verdict != "inconclusive" and not (reduced.solution.converged and guide.solution.converged):
         verdict, reason = ("inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown")
-    return Judged(candidate, wishes, orders, comparison, use, verdict, reason, obstacles)
+    room = Box(0, needs.top(needs.order, 0) + 1, 0, needs.top(needs.position + needs.order, 0) + ROOM)
+    return Judged(candidate, wishes, orders, comparison, use, verdict, reason, obstacles, room)
 
 
 def run_leg(
@@ -204,7 +201,6 @@ def run_leg(
             break
         first = wanted.widened(sides)
         for judged in leg.judged:  # a function's needs are only known once it has run
-            use = judged.use
-            first |= Box(0, use.top(use.order, 0) + 1, 0, use.top(use.position + use.order, 0) + 2)
+            first |= judged.room
     assert leg is not None
     return leg

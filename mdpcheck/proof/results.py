@@ -39,6 +39,7 @@ class Leg:
     verdict: Verdict
     states: int
     sweeps: int
+    converged: bool
     optimal: Gain
     candidate: Gain
     bounds: Bounds

@@ -12,7 +12,7 @@ from mdpcheck.assembly.myopic import Myopic
 from mdpcheck.assembly.production import Production, exact_in_time, with_pipeline
 from mdpcheck.assembly.sizing import Box, first_box, likely_box, require_plausible, require_room
 from mdpcheck.assembly.tables import Table
-from mdpcheck.errors import InputError
+from mdpcheck.errors import InputError, expect, naming
 
 
 @dataclass(frozen=True)
@@ -26,8 +26,7 @@ class Setting:
 
 
 def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
-    if not isinstance(instance, Instance):
-        raise InputError(f"expected an Instance, not {type(instance).__name__}. Read a file with mdpcheck.load.")
+    expect(instance, Instance, "mdpcheck.load")
     candidate, notes = as_candidate(policy), []
     if isinstance(candidate.rule, Table) and candidate.rule.phases not in (1, instance.phases):
         raise InputError(
@@ -35,10 +34,8 @@ def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
             "Give a target for each phase, or drop the phase column."
         )
     if instance.bounds.queue is not None and instance.bounds.queue < candidate.rows - 1:
-        notes.append(
-            f"The queue bound was raised from {instance.bounds.queue} to {candidate.rows - 1} to cover the table."
-        )
-        instance = instance.replace(bounds=Bounds(**(dict(instance.bounds) | {"queue": candidate.rows - 1})))
+        notes.append(f"The queue bound of {instance.bounds.queue} does not cover the table, so it was chosen afresh.")
+        instance = instance.replace(bounds=Bounds(**(dict(instance.bounds) | {"queue": None})))
 
     productions = [with_pipeline(instance)] + [exact_in_time(instance)] * (instance.time == "continuous")
     require_plausible(productions[0])
@@ -57,4 +54,5 @@ def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
     if candidate.rule is None:
         level = best_fixed(myopic)[0]
         candidate = replace(candidate, title=f"{candidate.title} ({level})", rule=Table([level]))
-    return Setting(myopic, (candidate, own), models(candidate, own), tuple(notes))
+    with naming(f"to hold the targets of {candidate.title}"):
+        return Setting(myopic, (candidate, own), models(candidate, own), tuple(notes))

@@ -61,6 +61,7 @@ def _leg(leg: SolvedLeg) -> Leg:
         judged.verdict,
         grid.n_states,
         leg.solution.sweeps,
+        leg.solution.converged,
         leg.solution.gain,
         judged.comparison.run.gain,
         grid.box.to_bounds(grid.production.steps if grid.production.unit == "slot" else None),
@@ -76,7 +77,11 @@ def _notes(myopic: Myopic, leg: SolvedLeg, form: PolicyForm) -> list[str]:
         notes.append(f"The paper's optimality theorem does not cover {' and '.join(outside)}. {' '.join(steps)}")
     if instance.time == "continuous" and instance.order_cost:
         notes.append("With an order cost it matters when one may order, so the slotted MDP is only an approximation.")
-    if form.targets and len(form.targets) > 0.8 * leg.grid.box.queue > leg.grid.production.saturation:
+    if (
+        leg.grid.production.can_queue
+        and form.targets
+        and len(form.targets) > 0.8 * leg.grid.box.queue > leg.grid.production.saturation
+    ):
         notes.append("The optimal target is still changing near the queue bound, so its last row may not hold beyond.")
     if leg.truncation_error > ACCURACY and leg.guide.solution.converged and leg.reduced.solution.converged:
         sides = " and ".join(bound_name(side, leg.grid.box) for side in leg.holding_back) or "the bounds"
@@ -107,7 +112,7 @@ def conduct(instance: Instance, setting: Setting, max_sweeps: int, progress: Pro
     own_leg, own_verdict, own_reason = _weigh(legs, -1)
     found = leg.judged[0].comparison
     tolerance = tolerance_of(leg.solution, leg.grid.scale)
-    form = describe(leg.grid, leg.solution, tolerance) if leg.solution.converged else PolicyForm("other")
+    form = describe(leg.grid, leg.solution, tolerance) if leg.solution.converged else PolicyForm("unknown")
     summaries = tuple(_leg(each) for each in sorted(legs, key=lambda each: each is not leg))
     result = Verification(
         instance=instance,

@@ -28,12 +28,15 @@ def witness(leg: "SolvedLeg", goal: int, worst: "Difference") -> list[str]:
     grid, judged = leg.grid, leg.judged[0]
     path = np.array([state for state, _ in judged.comparison.run.orbit.path(goal)])
     phases, orders = grid.kernel.phases, judged.orders[path].tolist()
+    wishes = grid.pick(judged.wishes, path).tolist()
     lines = [f"Start with the empty system{' in phase 0' * (phases > 1)}."]
     for step, ((before, after), order) in enumerate(zip(pairwise(grid.labels(path)), orders, strict=False), 1):
+        wish = wishes[step - 1]
+        bounded = f" (it wants {wish}, but a bound decides)" * (wish != order)
         made = before.position + order - after.position
         arrived = _count(after.queue - before.queue + made, "customer arrives", "customers arrive")
         lines.append(
-            f"{grid.production.unit.capitalize()} {step}: order {order or 'nothing'}; {arrived} and "
+            f"{grid.production.unit.capitalize()} {step}: order {order or 'nothing'}{bounded}; {arrived} and "
             f"{_count(made, 'm1 is', 'm1 are')} finished. Now {in_words(after, phases)}."
         )
     best = " or ".join(map(str, worst.optimal_orders))

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mdpcheck.assembly.tables import Table
+from mdpcheck.errors import expect
 from mdpcheck.files import PathLike, atomic, suffix_of
 from mdpcheck.mdp.types import Floats
 from mdpcheck.proof.differences import Cells, Diff
@@ -185,6 +186,7 @@ def transitions(diff: Diff, figure: "Figure") -> None:
 
 def plot_regret(diff: Diff, path: PathLike) -> None:
     """Save the regret over (queue, position), with both policies drawn on it, as .png, .svg or .pdf."""
+    expect(diff, Diff, "mdpcheck.diff")
     picture = render(partial(regret, diff), suffix_of(path, FORMATS))
     with atomic(path) as stream:
         stream.write(picture)
@@ -194,6 +196,7 @@ def plot_graph(diff: Diff, path: PathLike) -> None:
     """Save the candidate's transition graph as a picture or, whole, as .graphml."""
     import networkx
 
+    expect(diff, Diff, "mdpcheck.diff")
     suffix = suffix_of(path, GRAPH_FORMATS)
     with atomic(path) as stream:
         if suffix == ".graphml":

@@ -23,6 +23,8 @@ def plural(count: int, noun: str) -> str:
 
 def interval(gain: Facts) -> str:
     """A value and a half-width that cover the interval, after both are rounded for print."""
+    if gain["upper"] - gain["lower"] > 1e-3 * max(abs(gain["gain"]), 1e-3):
+        return f"between {gain['lower']:.6g} and {gain['upper']:.6g}"
     shown = 0 if gain["lower"] <= 0 <= gain["upper"] else float(f"{gain['gain']:.10g}")
     return f"{shown:.10g} ± {1.05 * max(gain['upper'] - shown, shown - gain['lower']):.1e}"
 
@@ -72,6 +74,7 @@ def targets(result: Facts) -> list[Block]:
         "base-stock": f"The optimal policy is a base-stock table: order up to the target{capped}.",
         "s-S": f"The optimal policy is a state-dependent (s, S): order up to S when the position is s or less{capped}.",
         "other": "No base-stock table and no state-dependent (s, S) was found to be optimal.",
+        "unknown": "The optimal policy is not known, as the solver did not converge.",
     }
     return [Text(words[optimum["form"]]), by_queue(columns, compared if result["verdict"] != "optimal" else None)]
 
@@ -89,7 +92,8 @@ def gains(result: Facts) -> list[Block]:
     )
     assumed = " ".join(f"The {leg['name']} assumes {leg['assumes']}." for leg in legs)
     table = Columns("prrrr", ["Model", "States", "Sweeps", "Optimal gain", "Candidate's gain"], rows)
-    return [table, Text(counts if len(legs) == 1 else f"{counts} {assumed}")]
+    remarks = [counts] * legs[0]["converged"] + [assumed] * (len(legs) > 1)
+    return [table, *[Text(" ".join(remarks))] * bool(remarks)]
 
 
 def claims(result: Facts) -> Columns:
@@ -117,7 +121,8 @@ def truncation(result: Facts) -> list[Block]:
 
 
 def verification(result: Facts) -> list[Block]:
-    return [*finding(result), *targets(result), *gains(result), claims(result), *truncation(result)]
+    legend = Text("A margin is the room by which a check passed; for the equations, what is left of 1e-06.")
+    return [*finding(result), *targets(result), *gains(result), claims(result), legend, *truncation(result)]
 
 
 def table_costs(costs: Facts) -> list[Block]:
@@ -157,6 +162,8 @@ def difference_rows(groups: Sequence["Difference"], phases: int, limit: int) -> 
 
 
 def differences(diff: "Diff", groups: Sequence["Difference"], limit: int) -> list[Block]:
+    if not diff.verification.legs[0].converged:
+        return [Text("No differences are listed, as the solver did not converge.")]
     if not groups:
         filtered = diff.verification.differing_states + diff.verification.transient_states
         return [

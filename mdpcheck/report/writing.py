@@ -74,6 +74,8 @@ def write_report(
     if isinstance(subject, str | os.PathLike):
         source = os.fspath(subject)
         subject = read_results(source) if os.path.isdir(source) else load(source)
+    if not isinstance(subject, Instance | SuiteResults | Audit):
+        raise InputError(f"a report is about an instance, a suite or an audit, not a {type(subject).__name__}.")
     if isinstance(subject, Instance):
         dossier = gather(subject, policy, quick, progress or silent)
         (title, blocks), outcome = documents.of_instance(dossier, source), dossier.outcome

@@ -1,7 +1,10 @@
 """Running jobs on local processes or on a Dask cluster. Both yield each record as it finishes."""
 
+import os
+import signal
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
+from contextlib import contextmanager
 from typing import Any
 
 from mdpcheck.errors import InputError
@@ -27,6 +30,17 @@ def locally(work: Work, jobs: Sequence[Job], workers: int | None) -> Iterator[tu
     yield from _on_processes(work, large, 1, cores, memory)
 
 
+@contextmanager
+def _uninterrupted() -> Iterator[None]:
+    """Hold Ctrl-C back. A worker started inside never sees it, and is stopped by its parent instead."""
+    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    try:
+        yield
+    finally:
+        if before is not None:
+            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+
+
 def _on_processes(
     work: Work, jobs: Sequence[Job], count: int, threads: int, memory: float
 ) -> Iterator[tuple[Job, Record]]:
@@ -43,7 +57,8 @@ def _on_processes(
         while waiting or running:
             while waiting and idle:
                 job, pool = waiting.pop(), idle.pop()
-                running[pool.submit(work, job, threads, memory)] = job, pool
+                with _uninterrupted():
+                    running[pool.submit(work, job, threads, memory)] = job, pool
             for future in wait(running, return_when=FIRST_COMPLETED).done:
                 job, pool = running.pop(future)
                 try:
@@ -80,7 +95,7 @@ def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[tuple[
         raise InputError(f"no Dask scheduler answered at {address} ({error}). Start one with dask scheduler.") from None
     with client:
         try:
-            client.wait_for_workers(1, timeout=60)
+            client.wait_for_workers(1, timeout=30)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers. Start some with dask worker.") from None
 

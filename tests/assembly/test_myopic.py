@@ -2,7 +2,7 @@ import numpy as np
 import pytest
 from scipy import linalg, stats
 
-from mdpcheck import TooLargeError, load, table
+from mdpcheck import TooLargeError, load, table, verify
 from mdpcheck.assembly.myopic import Myopic
 from mdpcheck.assembly.production import Events, Slots
 
@@ -49,6 +49,14 @@ def test_the_whole_tail_counts_at_any_load(table2):
     made = np.arange(60)
     limit = stats.poisson(4).pmf(made) @ np.maximum(9 * (made - 7), 7 - made)
     assert table(table2.replace(arrival_rate=0.9999999)).gain == pytest.approx(limit, abs=1e-5)
+
+
+def test_bursts_of_production_deepen_the_shortfall_under_a_cap(case1):
+    """Demand never passes the cap, but the line can finish eight at once."""
+    instance = case1.replace(lead_time=1, demand=1, capacity={0: 0.7, 8: 0.3}, order_cap=2)
+    costs = table(instance)
+    assert costs.gain == pytest.approx(verify(instance).candidate.gain)
+    assert costs.fixed_gain == pytest.approx(verify(instance, "fixed").candidate.gain)
 
 
 def test_an_endless_lead_time_is_refused(case1):

@@ -49,6 +49,12 @@ def test_a_phase_may_end_early_only_if_it_says_so(tmp_path):
         read_table(tmp_path / "t.csv")
 
 
+def test_reorder_points_are_not_silently_dropped(tmp_path):
+    (tmp_path / "t.csv").write_text("queue,reorder_point,target\n0,3,6\n")
+    with pytest.raises(InputError, match="Python function"):
+        read_table(tmp_path / "t.csv")
+
+
 def test_a_file_with_no_header_is_refused(tmp_path):
     (tmp_path / "t.csv").write_text("0,4\n1,5\n")
     with pytest.raises(InputError, match="no header row"):

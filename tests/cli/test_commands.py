@@ -21,6 +21,7 @@ def test_verify(run, options, code, verdict):
     assert ran.json["optimal"].keys() == {"gain", "lower", "upper"}
     shown = run("verify", "case1", *options)
     assert shown.code == code
+    assert ("are tied" in shown.out) == (verdict != "inconclusive")
     assert all(part in shown.out for part in (verdict.upper(), "Myopic target", "Theorem 6", "probability at each"))
 
 
@@ -133,6 +134,13 @@ def test_bad_input_gets_one_line_and_exit_code_2(run, arguments, message):
     ran = run(*arguments.split())
     assert (ran.code, ran.out, ran.err.count("\n")) == (2, "", 1)
     assert message in ran.err
+
+
+def test_an_input_is_never_overwritten(run):
+    Path("x.toml").write_text(CASE1)
+    assert run("table", "x.toml", "-o", "./x.toml").code == run("certify", "x.toml", "-o", "x.toml").code == 2
+    assert run("diff", "x.toml", "--csv", "a.csv", "--save-optimal", "a.csv").code == 2
+    assert Path("x.toml").read_text() == CASE1
 
 
 def test_a_name_cannot_style_or_steer_the_terminal(run):

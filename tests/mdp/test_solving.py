@@ -120,6 +120,41 @@ def test_a_tiny_leak_to_a_better_class_is_found():
     assert found.gain == pytest.approx(0, abs=1e-12)
 
 
+def test_a_huge_penalty_in_another_class_blurs_nothing():
+    moves = {"start": {"free": 0, "dear": 5, "forbidden": 1e12}}
+    model = explore(
+        "start", lambda s: moves.get(s, ["stay"]), lambda s, a: [(1, moves[s][a], 0) if s in moves else (1, s, s)]
+    )
+    judged = compare(model, {"start": "dear"}, "minimize")
+    assert (judged.verdict, judged.excess, judged.optimal.policy["start"]) == ("suboptimal", 5, "free")
+
+
+def test_huge_penalties_in_most_states_blur_nothing():
+    moves = np.zeros((2, 5, 5))
+    moves[:, 2:, 0], moves[:, :2, :2], moves[1, 0, :2] = 1, [[0.99, 0.01], [0.02, 0.98]], [0.995, 0.005]
+    judged = compare(from_arrays(moves, [[1, 1.6], [4, 4], *[[1e12, 1e12]] * 3]), [1, 0, 0, 0, 0], "minimize")
+    assert (judged.verdict, judged.optimal.gain, judged.excess) == ("suboptimal", pytest.approx(2), pytest.approx(0.08))
+
+
+@pytest.mark.parametrize("size", [40, 60])
+def test_a_gamblers_ruin_in_which_one_could_linger_almost_for_ever(size):
+    moves = np.array([up * np.eye(size, k=1) + (1 - up) * np.eye(size, k=-1) for up in (0.125, 0.75)])
+    moves[:, [0, -1]] = np.eye(size)[[0, -1]]
+    found = solve(from_arrays(moves, np.arange(size), initial=1), "maximize")
+    assert found.converged
+    assert found.lower <= (size - 1) * (1 - 1 / 3) / (1 - 3.0 ** (1 - size)) <= found.upper
+
+
+def test_when_no_tight_bound_passes_its_test_a_loose_one_is_given(monkeypatch):
+    monkeypatch.setattr(
+        "mdpcheck.mdp.loops.settle",
+        lambda rows, stops, margin, floor, values, passes: values.fill(0) or values.put(0, 9),
+    )
+    found = solve(read_mdp(DATA / "mdps" / "two-classes.drn"), "minimize")
+    assert not found.converged
+    assert found.lower <= 2 <= found.upper
+
+
 def test_a_long_ring_reaches_its_one_free_state_in_a_few_steps():
     size, places = 20_000, np.arange(20_000)
     moves = [sparse.csr_array((np.ones(size), (places, (places + step) % size))) for step in (0, 1, -1)]

@@ -76,6 +76,8 @@ def test_a_dtmc_with_an_unnamed_reward(tmp_path):
         ("[1/2]", "[nan]", "cost is nan"),
         ("[1/2]", "[1, 2]", "line 13.*2 rewards for 1"),
         ("[1/2]", "[1/2", "line 13"),
+        ("a [4]", "a 4", "line 19: cannot read"),
+        ("state 1 [0]", "state 1 2", "line 18.*square brackets"),
         ("state 1", "state 2", "line 18.*in order"),
         ("@nr_states\n2", f"@nr_states\n{10**15}", "holds 2"),
         ("@nr_choices\n3", "@nr_choices\n4", "holds 3"),

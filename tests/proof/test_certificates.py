@@ -1,6 +1,7 @@
 import copy
 import gzip
 import json
+import re
 import shutil
 import subprocess
 import sys
@@ -168,6 +169,15 @@ def test_a_worse_policy_cannot_borrow_the_optimums_proof(tmp_path, case1):
     assert not recheck(tmp_path, forged).valid
     assert not recheck(tmp_path, forged | {"candidate_h": []}).valid
     assert not recheck(tmp_path, forged | {"candidate_h": forged["candidate_h"][:-1]}).valid
+
+
+def test_a_loose_but_true_claim_is_printed_as_loose(tmp_path, case1):
+    certify(case1, tmp_path / "fixed.gz", "fixed")
+    loose = opened(tmp_path / "fixed.gz")
+    loose["candidate_gain"] = [loose["candidate_gain"], "1000"]
+    assert re.search(r"between 0\.1103\d* and 998\.6", recheck(tmp_path, loose).statement[-1])
+    third = Fraction(10**6, 3)
+    assert checker.decimals(third, third) == "between 333333.33333333 and 333333.33333334"
 
 
 def test_damaged_files_are_rejected(tmp_path, certificate):

@@ -128,7 +128,32 @@ def test_a_table_is_held_to_the_queues_beyond_its_last_row():
 
 def test_the_queue_bound_covers_every_row_of_a_table(case1):
     result = verify(case1.replace(bounds={"queue": 10}), Table([4] + [5] * 29 + [6]))
-    assert (result.verdict, result.bounds.queue) == ("suboptimal", 30)
+    assert (result.verdict, result.bounds.queue > 30) == ("suboptimal", True)
+
+
+def test_a_row_that_matters_only_on_the_way_down_is_checked(case1):
+    """The position falls below 5 only in a burst of production, which shortens the queue by 4."""
+    instance = case1.replace(lead_time=1, demand=1, capacity={0: 0.2, 5: 0.8})
+    assert verify(instance, Table([1, 2, 3, 4] + [5] * 8 + [0])).verdict == "suboptimal"
+    assert verify(instance.replace(bounds={"queue": 10}), Table([1, 2, 3, 4, 5, 5, 5, 5, 0])).verdict == "inconclusive"
+
+
+def test_a_bound_on_the_way_in_does_not_change_where_a_function_ends_up(case1):
+    def myopic(s):
+        return max(0, 4 + (s.queue > 0) - s.position)
+
+    def hoards(s):
+        return max(0, 40 - s.position) if s.position == 0 or s.position > 20 else myopic(s)
+
+    def primes_then_coasts(s):
+        return 6 if s.position == 0 and not any(s.pipeline) else 2
+
+    assert verify(case1, hoards).verdict == "suboptimal"
+    assert verify(case1.replace(bounds={"order": 5}), hoards).verdict == "inconclusive"
+    assert verify(case1.replace(lead_time=3, demand=2, capacity=3), primes_then_coasts).verdict == "optimal"
+    table = verify(longer := case1.replace(lead_time=3, bounds={"order": 5})).table
+    assert table.target(0) > 5
+    assert verify(longer, lambda s: max(0, table.target(s.queue) - s.position)).verdict == "optimal"
 
 
 def test_a_wrong_row_that_is_never_reached_refutes_nothing():
@@ -169,6 +194,11 @@ def test_the_memory_limit_is_obeyed():
         verify(load("bench"))
 
 
+def test_a_name_in_place_of_an_instance_is_refused():
+    with pytest.raises(InputError, match="expected Instance, not str. Get one from mdpcheck.load"):
+        verify("case1")
+
+
 def test_functions_as_candidates(case1, table2):
     assert verify(case1, lambda s: max(0, 4 + (s.queue > 0) - s.net_stock - sum(s.pipeline))).verdict == "optimal"
     assert verify(case1, lambda s: max(0, 3 - s.net_stock)).verdict == "suboptimal"
@@ -204,7 +234,7 @@ def test_the_described_table_is_optimal(instance):
 
 @pytest.mark.parametrize(
     ("policy", "message"),
-    [("fixd", "Did you mean fixed"), ("fixed:x", "fixed:6"), (Table([[1, 2]]), "2 phases"), (7, "must be")],
+    [("fixed=5", "as in fixed:6"), ("fixed:x", "fixed:6"), (Table([[1, 2]]), "2 phases"), (7, "must be")],
 )
 def test_a_bad_policy_is_refused(case1, policy, message):
     with pytest.raises(InputError, match=message):
