@@ -73,7 +73,7 @@ def iterate(model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = sil
         progress(f"{model.n_states:,} states, sweep {sweeps}, gain in [{gain.lower:.9g}, {gain.upper:.9g}]")
         closed = high - low <= target
         if closed or sweeps >= max_sweeps:
-            converged = closed and gain.width <= ACCURACY * size
+            converged = bool(closed and gain.width <= ACCURACY * size)
             return Solution(gain, values, sweeps, converged, tuple(history), out_of_sweeps=not closed)
 
         spans.append(high - low)

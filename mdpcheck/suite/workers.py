@@ -1,7 +1,7 @@
 """Running jobs on local processes or on a Dask cluster. Both yield each record as it finishes."""
 
-import os
 import signal
+import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
 from contextlib import contextmanager
@@ -32,13 +32,14 @@ def locally(work: Work, jobs: Sequence[Job], workers: int | None) -> Iterator[tu
 
 @contextmanager
 def _uninterrupted() -> Iterator[None]:
-    """Hold Ctrl-C back. A worker started inside never sees it, and is stopped by its parent instead."""
-    before = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT}) if os.name == "posix" else None
+    """Ignore Ctrl-C for a moment. A worker started inside inherits that, and is stopped by its parent instead."""
+    main = threading.current_thread() is threading.main_thread()
+    before = signal.signal(signal.SIGINT, signal.SIG_IGN) if main else None
     try:
         yield
     finally:
         if before is not None:
-            signal.pthread_sigmask(signal.SIG_SETMASK, before)
+            signal.signal(signal.SIGINT, before)
 
 
 def _on_processes(
