@@ -14,47 +14,51 @@ from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.version import __version__
 
 if TYPE_CHECKING:
-    from mdpcheck.assembly.candidates import State
-    from mdpcheck.assembly.costing import TableCosts, table
-    from mdpcheck.assembly.exporting import export, to_mdp
-    from mdpcheck.assembly.instance import Bounds, Instance, Phase
-    from mdpcheck.assembly.loading import examples, load, save
-    from mdpcheck.assembly.tables import Table, read_table
-    from mdpcheck.mdp.model import MDP, explore, from_arrays
-    from mdpcheck.mdp.solving import Optimum, PolicyComparison, compare, solve
-    from mdpcheck.mdp.storage import read_mdp, read_policy, write_mdp
+    from mdpcheck.assembly.audit.auditing import Audit, audit
+    from mdpcheck.assembly.mdps.costing import TableCosts, table
+    from mdpcheck.assembly.mdps.exporting import export, to_mdp
+    from mdpcheck.assembly.proofs.certificates import Proof, certify, check
+    from mdpcheck.assembly.reports.policy_plots import plot_graph, plot_regret
+    from mdpcheck.assembly.system.candidates import State
+    from mdpcheck.assembly.system.instance import Bounds, Instance, Phase
+    from mdpcheck.assembly.system.loading import examples, load, save
+    from mdpcheck.assembly.system.tables import Table, read_table
+    from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, crosscheck
+    from mdpcheck.assembly.verdicts.differences import Diff, Difference, diff
+    from mdpcheck.assembly.verdicts.results import Claim, Verification
+    from mdpcheck.assembly.verdicts.verification import verify
+    from mdpcheck.formats.arrays import from_arrays
+    from mdpcheck.formats.storage import read_mdp, read_policy, write_mdp
+    from mdpcheck.mdp.matrix import MDP
     from mdpcheck.mdp.types import Gain
-    from mdpcheck.proof.certificates import Proof, certify, check
-    from mdpcheck.proof.crosschecks import Crosscheck, crosscheck
-    from mdpcheck.proof.differences import Diff, Difference, diff
-    from mdpcheck.proof.results import Claim, Verification
-    from mdpcheck.proof.verification import verify
-    from mdpcheck.report.policy_plots import plot_graph, plot_regret
+    from mdpcheck.model.exploring import explore
+    from mdpcheck.proof.matrices import Optimum, PolicyComparison, compare, solve
     from mdpcheck.report.writing import write_report
-    from mdpcheck.suite.auditing import Audit, audit
     from mdpcheck.suite.counterexamples import Search, search
     from mdpcheck.suite.results import SuiteResults, read_results
     from mdpcheck.suite.running import run_suite
 
 _HOMES = {
-    "assembly.candidates": ("State",),
-    "assembly.costing": ("TableCosts", "table"),
-    "assembly.exporting": ("export", "to_mdp"),
-    "assembly.instance": ("Bounds", "Instance", "Phase"),
-    "assembly.loading": ("examples", "load", "save"),
-    "assembly.tables": ("Table", "read_table"),
-    "mdp.model": ("MDP", "explore", "from_arrays"),
-    "mdp.solving": ("Optimum", "PolicyComparison", "compare", "solve"),
-    "mdp.storage": ("read_mdp", "read_policy", "write_mdp"),
+    "assembly.system.candidates": ("State",),
+    "assembly.mdps.costing": ("TableCosts", "table"),
+    "assembly.mdps.exporting": ("export", "to_mdp"),
+    "assembly.system.instance": ("Bounds", "Instance", "Phase"),
+    "assembly.system.loading": ("examples", "load", "save"),
+    "assembly.system.tables": ("Table", "read_table"),
+    "mdp.matrix": ("MDP",),
+    "model.exploring": ("explore",),
+    "formats.arrays": ("from_arrays",),
+    "proof.matrices": ("Optimum", "PolicyComparison", "compare", "solve"),
+    "formats.storage": ("read_mdp", "read_policy", "write_mdp"),
     "mdp.types": ("Gain",),
-    "proof.certificates": ("Proof", "certify", "check"),
-    "proof.crosschecks": ("Crosscheck", "crosscheck"),
-    "proof.differences": ("Diff", "Difference", "diff"),
-    "proof.results": ("Claim", "Verification"),
-    "proof.verification": ("verify",),
-    "report.policy_plots": ("plot_graph", "plot_regret"),
+    "assembly.proofs.certificates": ("Proof", "certify", "check"),
+    "assembly.verdicts.crosschecks": ("Crosscheck", "crosscheck"),
+    "assembly.verdicts.differences": ("Diff", "Difference", "diff"),
+    "assembly.verdicts.results": ("Claim", "Verification"),
+    "assembly.verdicts.verification": ("verify",),
+    "assembly.reports.policy_plots": ("plot_graph", "plot_regret"),
     "report.writing": ("write_report",),
-    "suite.auditing": ("Audit", "audit"),
+    "assembly.audit.auditing": ("Audit", "audit"),
     "suite.counterexamples": ("Search", "search"),
     "suite.results": ("SuiteResults", "read_results"),
     "suite.running": ("run_suite",),

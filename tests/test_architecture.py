@@ -8,7 +8,9 @@ import mdpcheck
 
 from support import CASE1, ROOT
 
-LAYERS = ["cli", "report", "suite", "proof", "assembly", "mdp", "files", "machine", "errors", "version"]
+LAYERS = ["cli", "assembly", "report", "suite", "proof", "model", "formats", "mdp"]
+LAYERS += ["numbers", "progress", "files", "machine", "errors", "version"]
+NOT_YET_GENERAL = ["report", "suite"]
 PACKAGE = ROOT / "mdpcheck"
 
 
@@ -22,7 +24,7 @@ def imports(source):
 
 def upward(layer, source):
     """Only the command may go through the top of the package, which stands above the rest."""
-    allowed = LAYERS[LAYERS.index(layer) :] + [""] * (layer == "cli")
+    allowed = LAYERS[LAYERS.index(layer) :] + [""] * (layer == "cli") + ["assembly"] * (layer in NOT_YET_GENERAL)
     ours = [name for name in imports(source) if name.split(".")[0] in ("mdpcheck", "")]
     return [name for name in ours if name[0] == "." or [*name.split("."), ""][1] not in allowed]
 
@@ -36,12 +38,12 @@ def test_imports_run_one_way():
 
 @pytest.mark.parametrize("line", ["from mdpcheck.proof import claims", "import mdpcheck", "from ..cli import app"])
 def test_an_upward_import_would_be_seen(line):
-    assert upward("assembly", line)
+    assert upward("model", line)
 
 
-def test_the_checker_imports_only_the_standard_library():
-    names = {name.split(".")[0] for name in imports((PACKAGE / "proof" / "checker.py").read_text("utf-8"))}
-    assert names <= sys.stdlib_module_names
+@pytest.mark.parametrize("checker", sorted(PACKAGE.rglob("*checker.py")), ids=lambda path: path.name)
+def test_a_checker_imports_only_the_standard_library(checker):
+    assert {name.split(".")[0] for name in imports(checker.read_text("utf-8"))} <= sys.stdlib_module_names
 
 
 def test_every_public_name_exists_and_is_in_the_manual():

@@ -1,1 +1,1 @@
-"""The assembly system: instances, production, the myopic table, the full and reduced MDPs, simulation."""
+"""All that is about the paper's two-supplier assembly system."""

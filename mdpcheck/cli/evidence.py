@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mdpcheck
+from mdpcheck.assembly.reports import verdicts
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, protect, working, wrote
-from mdpcheck.report import verdicts
 from mdpcheck.report.blocks import Block, Code, Finding, Items
 
 

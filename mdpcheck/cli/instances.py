@@ -6,11 +6,11 @@ from typing import Annotated, Any
 from typer import Argument, Option
 
 import mdpcheck
+from mdpcheck.assembly.reports import verdicts
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.errors import InputError, naming
 from mdpcheck.files import suffix_of
-from mdpcheck.report import verdicts
 from mdpcheck.report.blocks import Block, Code, Columns, Heading, Text
 from mdpcheck.report.canvas import FORMATS, GRAPH_FORMATS
 
@@ -109,7 +109,7 @@ def diff(
 ) -> None:
     """Where do the policy and the optimum differ, and what does it cost?"""
     queues, asked, loaded = _queues(queue or []), _state(state) if state else None, mdpcheck.load(instance)
-    from mdpcheck.proof.differences import DIFFERING, KINDS, require_kinds
+    from mdpcheck.assembly.verdicts.differences import DIFFERING, KINDS, require_kinds
 
     require_kinds(kind or ())
     protect([instance, policy], csv, plot, graph, save_optimal)
@@ -152,7 +152,7 @@ def examples(
     as_json: options.Json = False,
 ) -> None:
     """List the bundled instances and suites, or print one."""
-    from mdpcheck.assembly.loading import EXAMPLES
+    from mdpcheck.assembly.system.loading import EXAMPLES
     from mdpcheck.errors import suggest
     from mdpcheck.suite.definition import BUNDLED
 

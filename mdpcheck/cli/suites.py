@@ -5,9 +5,9 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mdpcheck
+from mdpcheck.assembly.reports import studies, verdicts
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, working, wrote
-from mdpcheck.report import studies, verdicts
 from mdpcheck.report.blocks import Block, Code, Finding, Text
 
 
@@ -70,7 +70,7 @@ def search(
     as_json: options.Json = False,
 ) -> None:
     """Look for a counterexample among random instances, and shrink it."""
-    from mdpcheck.assembly.loading import to_toml
+    from mdpcheck.assembly.system.loading import to_toml
 
     with working() as progress:
         found = mdpcheck.search(family, policy, seed=seed, trials=trials, progress=progress)

@@ -1,1 +1,1 @@
-"""Any finite average-cost MDP: iteration, evaluation, regret, chain structure and file formats."""
+"""Any finite average-cost MDP as a matrix: iteration, evaluation, regret and chain structure."""

@@ -12,7 +12,8 @@ from mdpcheck.mdp import loops
 from mdpcheck.mdp.chain import MarkovChain
 from mdpcheck.mdp.components import end_components, steer
 from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import Floats, Ints, Progress, silent
+from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.progress import Progress, silent
 
 MAX_STEPS = 500
 

@@ -12,7 +12,8 @@ from typing import Protocol
 
 import numpy as np
 
-from mdpcheck.mdp.types import ACCURACY, EPSILON, MAX_SWEEPS, Floats, Gain, Progress, silent
+from mdpcheck.mdp.types import ACCURACY, EPSILON, MAX_SWEEPS, Floats, Gain
+from mdpcheck.progress import Progress, silent
 
 _TARGET = 1e-12  # relative; far below the tolerance on regret, so that ties are seen as ties
 _WINDOW = 10

@@ -1,6 +1,5 @@
 """Names shared by the whole layer."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
 from enum import IntEnum
 from typing import Any, Literal
@@ -12,16 +11,11 @@ Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
 Verdict = Literal["optimal", "suboptimal", "inconclusive"]
-Progress = Callable[[str], None]
 
 EPSILON = float(np.finfo(float).eps)
 MAX_SWEEPS = 20_000
 ACCURACY = 1e-6
 """The widest relative interval that still counts as an answer."""
-
-
-def silent(message: str) -> None:
-    """The Progress that reports nothing."""
 
 
 @dataclass(frozen=True)

@@ -1,1 +1,1 @@
-"""Claims, verdicts, certificates and cross-checks for the assembly system."""
+"""Verdicts, bounds, claims, structure and differences, for any model."""

@@ -3,11 +3,11 @@
 from itertools import islice
 from typing import TYPE_CHECKING
 
+from mdpcheck.assembly.reports.verdicts import figure, interval, plural
 from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Items, Text
-from mdpcheck.report.verdicts import figure, interval, plural
 
 if TYPE_CHECKING:
-    from mdpcheck.mdp.solving import Optimum, PolicyComparison
+    from mdpcheck.proof.matrices import Optimum, PolicyComparison
 
 
 def _rest(count: int, limit: int) -> list[Block]:

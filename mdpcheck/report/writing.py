@@ -5,17 +5,18 @@ import os
 import re
 from pathlib import Path
 
-from mdpcheck.assembly.candidates import Policy
-from mdpcheck.assembly.instance import Instance
-from mdpcheck.assembly.loading import load
+from mdpcheck.assembly.audit.auditing import Audit
+from mdpcheck.assembly.reports import documents
+from mdpcheck.assembly.system.candidates import Policy
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.loading import load
+from mdpcheck.assembly.verdicts.dossier import gather
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic, suffix_of, write_text
-from mdpcheck.mdp.types import Progress, silent
-from mdpcheck.proof.dossier import gather
-from mdpcheck.report import documents, escaping
+from mdpcheck.progress import Progress, silent
+from mdpcheck.report import escaping
 from mdpcheck.report.blocks import Block, Finding, Picture, printable, tone_of
 from mdpcheck.report.canvas import render
-from mdpcheck.suite.auditing import Audit
 from mdpcheck.suite.results import SuiteResults, read_results
 
 PICTURE_FORMATS = {".html": ".svg", ".md": ".png", ".tex": ".pdf"}

@@ -8,13 +8,13 @@ from fractions import Fraction
 from random import Random
 from typing import Any
 
-from mdpcheck.assembly.candidates import Candidate, Policy, as_candidate
-from mdpcheck.assembly.instance import Instance
-from mdpcheck.assembly.loading import to_toml
+from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.loading import to_toml
+from mdpcheck.assembly.verdicts.results import Verification
+from mdpcheck.assembly.verdicts.verification import study
 from mdpcheck.errors import InputError, suggest
-from mdpcheck.mdp.types import Progress, silent
-from mdpcheck.proof.results import Verification
-from mdpcheck.proof.verification import study
+from mdpcheck.progress import Progress, silent
 
 Keys = dict[str, Any]
 _HIGHEST_LOAD = 0.92

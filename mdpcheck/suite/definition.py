@@ -7,8 +7,8 @@ from decimal import Decimal
 from pathlib import Path
 from typing import Any
 
-from mdpcheck.assembly.instance import Bounds, Instance
-from mdpcheck.assembly.loading import read_toml, toml_value
+from mdpcheck.assembly.system.instance import Bounds, Instance
+from mdpcheck.assembly.system.loading import read_toml, toml_value
 from mdpcheck.errors import InputError, TooLargeError, naming
 from mdpcheck.files import PathLike
 from mdpcheck.machine import rough

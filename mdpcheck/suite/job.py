@@ -5,13 +5,13 @@ import json
 from dataclasses import dataclass
 from typing import Any
 
-from mdpcheck.assembly.candidates import Candidate
-from mdpcheck.assembly.costing import costs_of
-from mdpcheck.assembly.instance import Instance
-from mdpcheck.assembly.tables import Table
+from mdpcheck.assembly.mdps.costing import costs_of
+from mdpcheck.assembly.system.candidates import Candidate
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.verdicts.verification import study
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.machine import limited
-from mdpcheck.proof.verification import study
 from mdpcheck.version import __version__
 
 FORMAT_VERSION = 1

@@ -15,7 +15,7 @@ from pathlib import Path
 from statistics import fmean
 from typing import Any
 
-from mdpcheck.assembly.loading import toml_value
+from mdpcheck.assembly.system.loading import toml_value
 from mdpcheck.errors import InputError, naming
 from mdpcheck.files import PathLike, read_text, write_csv, write_text
 from mdpcheck.suite.job import FORMAT_VERSION, Record

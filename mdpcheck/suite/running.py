@@ -3,11 +3,12 @@
 import os
 from pathlib import Path
 
-from mdpcheck.assembly.candidates import as_candidate
-from mdpcheck.assembly.tables import Table
+from mdpcheck.assembly.system.candidates import as_candidate
+from mdpcheck.assembly.system.tables import Table
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
-from mdpcheck.mdp.types import MAX_SWEEPS, Progress, silent
+from mdpcheck.mdp.types import MAX_SWEEPS
+from mdpcheck.progress import Progress, silent
 from mdpcheck.suite import results, workers
 from mdpcheck.suite.definition import MAX_INSTANCES, expand
 from mdpcheck.suite.job import FORMAT_VERSION, Job, perform

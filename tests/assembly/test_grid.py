@@ -2,10 +2,10 @@ import numpy as np
 import pytest
 
 from mdpcheck import load, machine
-from mdpcheck.assembly.exporting import as_sparse
-from mdpcheck.assembly.grid import Grid
-from mdpcheck.assembly.production import with_pipeline
-from mdpcheck.assembly.sizing import Box
+from mdpcheck.assembly.mdps.exporting import as_sparse
+from mdpcheck.assembly.mdps.grid import Grid
+from mdpcheck.assembly.mdps.sizing import Box
+from mdpcheck.assembly.system.production import with_pipeline
 from mdpcheck.mdp.iteration import iterate
 from mdpcheck.mdp.sparse import SparseModel
 

@@ -3,8 +3,8 @@ import pytest
 from scipy import linalg, stats
 
 from mdpcheck import TooLargeError, load, table, verify
-from mdpcheck.assembly.myopic import Myopic
-from mdpcheck.assembly.production import Events, Slots
+from mdpcheck.assembly.system.myopic import Myopic
+from mdpcheck.assembly.system.production import Events, Slots
 
 from support import KNOWN
 

@@ -1,0 +1,70 @@
+"""Candidates given as Python functions, which can do anything anywhere."""
+
+from collections.abc import Callable
+from numbers import Real
+
+import numpy as np
+from scipy import sparse
+
+from mdpcheck.assembly.mdps.grid import Grid
+from mdpcheck.assembly.system.candidates import State
+from mdpcheck.errors import InputError
+from mdpcheck.mdp.chain import recurrent_classes
+from mdpcheck.mdp.evaluation import LongRun
+from mdpcheck.mdp.types import Ints
+
+Function = Callable[[State], int]
+_CHUNK = 2**16
+_MOST_MOVES = 1_000_000
+
+
+def _order(function: Function, state: State, cap: int | None) -> int:
+    order = function(state)
+    if not (type(order) is int or (isinstance(order, Real) and order % 1 == 0)) or order < 0:
+        raise InputError(f"the policy orders {order!r} in {state}. Return a whole number, 0 or more.")
+    return int(min(order, cap or 10**9, 10**9))
+
+
+def wishes_of(grid: Grid, function: Function) -> Ints:
+    """The orders that it asks for, by (line state, position, pipeline); in continuous time, with no pipeline."""
+    physical, cap = grid.instance.time == "discrete", grid.instance.order_cap
+    states = np.arange(0, grid.n_states, 1 if physical else grid.shape[2])
+    wishes = np.empty(len(states), dtype=np.int32)
+    for start in range(0, len(states), _CHUNK):
+        part = slice(start, start + _CHUNK)
+        wishes[part] = [_order(function, state, cap) for state in grid.labels(states[part], physical)]
+    return wishes.reshape(*grid.shape[:2], -1)
+
+
+def ends_up_alike(grid: Grid, function: Function, run: LongRun) -> bool:
+    """Whether the function, with no bound on its orders, is sure to reach the recurrent states of `run`.
+
+    A bound that cuts an order on the way in could send it to another long run altogether. A base-stock table
+    forgets how it began, but a function need not.
+    """
+    if run.classes > 1:
+        return False
+    physical, kernel, cap = grid.instance.time == "discrete", grid.kernel, grid.instance.order_cap
+    settled = set(grid.labels(run.orbit.states[run.recurrent], physical))
+    states = grid.labels(np.array([grid.initial]), physical)
+    place, moves = {states[0]: 1}, [(0, 0)]  # place 0 stands for every settled state
+    for state in states:
+        order = _order(function, state, cap)
+        if state in settled or (order == cap and state.position + order < grid.box.low):
+            moves.append((place[state], 0))
+            continue
+        line, due = state.queue * kernel.phases + state.phase, (*(state.pipeline or ()), order)[1:]
+        for k in range(kernel.first[line], kernel.first[line + 1]):
+            (queue, phase), position = (
+                divmod(int(kernel.target[k]), kernel.phases),
+                state.position + order - int(kernel.made[k]),
+            )
+            following = State(queue, phase, position, *((position - sum(due), due) if physical else (None, None)))
+            if following not in place:
+                states.append(following)
+                place[following] = len(states)
+            moves.append((place[state], place[following]))
+        if len(moves) > _MOST_MOVES:
+            return False
+    graph = sparse.csr_array((np.ones(len(moves)), tuple(np.transpose(moves))), shape=(len(states) + 1,) * 2)
+    return bool(recurrent_classes(graph).max() == 0)

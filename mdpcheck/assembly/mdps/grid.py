@@ -1,0 +1,241 @@
+"""The assembly MDP on a box of states, full or reduced.
+
+The full MDP has the state (line, net stock n, orders due in 1 … L − 1 steps) and pays Eq. (2) on its real
+stock. It is stored by the position n + Σaᵢ in place of n, which makes the states a box with no holes. The
+reduced MDP has the state (line, position) and pays the expected cost one lead time ahead, so it assumes
+Eq. (4). Costs are rates, which makes the gain per step the gain per unit of time.
+
+Backlog is never clipped. The space is closed by restricting orders, so that the position after ordering
+stays in [low, high]. Only to keep it from falling below `low` may an order pass the order bound or cap.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from mdpcheck.assembly.mdps import sweep
+from mdpcheck.assembly.mdps.sizing import Box
+from mdpcheck.assembly.system.candidates import State
+from mdpcheck.assembly.system.kernel import Kernel
+from mdpcheck.assembly.system.myopic import expected_cost, stock_cost
+from mdpcheck.assembly.system.production import Production
+from mdpcheck.assembly.system.tables import Table
+from mdpcheck.machine import require_memory
+from mdpcheck.mdp.improvement import policy_iteration
+from mdpcheck.mdp.iteration import Solution, iterate
+from mdpcheck.mdp.jit import in_parallel
+from mdpcheck.mdp.orbit import Orbit
+from mdpcheck.mdp.sparse import SparseModel
+from mdpcheck.mdp.types import Floats, Ints
+
+_BLOCK = 1024  # pipelines in one task
+
+
+class Grid:
+    """A policy is an array of orders by state."""
+
+    def __init__(self, production: Production, box: Box, full: bool, kernel: Kernel | None = None) -> None:
+        self.production, self.instance, self.box, self.full = production, production.instance, box, full
+        self.kernel = kernel = kernel or production.kernel(box.queue)
+        self.depth = production.steps - 1 if full else 0
+        self.positions = np.arange(min(0, box.low - kernel.output), box.high + 1)
+        limit = min(box.order, self.instance.order_cap or box.order)
+        self.least = np.clip(box.low - self.positions, 0, max(limit, kernel.output))
+        self.most = np.maximum(self.least, np.minimum(limit, box.high - self.positions))
+        self.digits = int(self.most.max()) + 1 if self.depth else 1
+        self.shape = (kernel.size, len(self.positions), self.digits**self.depth)
+        self.n_states = kernel.size * len(self.positions) * self.shape[2]
+        self.initial = int(-self.positions[0]) * self.shape[2]
+        self.scale, self.terms = production.scale, int(np.diff(kernel.first).max())
+        self.patience = 60 if full else 600
+        self.order_cost = float(self.instance.order_cost) / production.step_time
+        self.layout = self._lay_out(self.order_cost)
+        self._tasks = kernel.size * -(-self.layout.tails // self.layout.block)
+
+    def _lay_out(self, order_cost: float) -> sweep.Layout:
+        kernel, top = self.kernel, self.digits - 1
+        room = np.zeros(1, dtype=np.uint32)
+        for _ in range(self.depth - 1):
+            room = np.add.outer(room, np.arange(top, -1, -1, dtype=np.uint32)).ravel()
+        net_stock = np.arange(self.positions[0] - top * self.depth, self.box.high + 1)
+        after = self.positions[kernel.output :]
+        if self.full:
+            stock, post = stock_cost(self.instance, net_stock), np.zeros((kernel.size, len(after)))
+        else:
+            stock, post = np.zeros(len(net_stock)), expected_cost(self.instance, self.lead_law, after)
+        line = (kernel.first, kernel.target, kernel.made, kernel.chance)
+        sizes = (kernel.size, len(self.positions), kernel.output, self.digits, len(room))
+        block = min(len(room), max(1, _BLOCK // self.digits))
+        return sweep.Layout(*line, *sizes, block, self.least, self.most, order_cost, post, stock, room)
+
+    @cached_property
+    def lead_law(self) -> Floats:
+        return self.production.lead_law(self.kernel)
+
+    @cached_property
+    def reduced(self) -> "Grid":
+        """The reduced MDP with the same bounds."""
+        return Grid(self.production, self.box, False, self.kernel)
+
+    @cached_property
+    def solution(self) -> Solution:
+        return iterate(self)
+
+    # States and orders
+
+    def split(self, states: Ints) -> tuple[Ints, Ints, Ints]:
+        """The line state, the position and the pipeline's number."""
+        line, place, pipeline = np.unravel_index(states, self.shape)
+        return line, self.positions[place], pipeline
+
+    def pick(self, table: Any, states: Ints) -> Any:
+        """The states' entries of a table by (line state, position, pipeline or 1)."""
+        return np.broadcast_to(table, self.shape)[np.unravel_index(states, self.shape)]
+
+    def pipelines(self, numbers: Ints) -> Ints:
+        """One row of orders, soonest first, for each pipeline's number."""
+        return numbers[:, None] // self.digits ** np.arange(self.depth - 1, -1, -1) % self.digits
+
+    def labels(self, states: Ints, physical: bool = True) -> list[State]:
+        line, position, number = self.split(states)
+        columns = [part.tolist() for part in (*np.divmod(line, self.kernel.phases), position)]
+        if not (self.full and physical):
+            return [State(queue, phase, level, None, None) for queue, phase, level in zip(*columns, strict=True)]
+        due = self.pipelines(number)
+        return list(map(State, *columns, (position - due.sum(axis=1)).tolist(), map(tuple, due.tolist())))
+
+    def up_to(self, targets: Ints) -> Ints:
+        """By (target, position): the order that reaches the target, as far as order_cap allows."""
+        return np.clip(targets[:, None] - self.positions, 0, self.instance.order_cap)
+
+    def wishes(self, table: Table) -> Ints:
+        """The orders that a table asks for, by (line state, position, 1)."""
+        return self.up_to(table._by_line_state(self.box.queue, self.kernel.phases))[:, :, None]
+
+    def clip(self, wishes: Ints) -> Ints:
+        """The policy that comes nearest to the wished orders within the bounds."""
+        orders = np.empty(self.shape, dtype=np.int32)
+        orders[...] = np.clip(wishes, self.least[:, None], self.most[:, None])
+        return orders.ravel()
+
+    def cost(self, states: Ints, orders: Ints) -> Floats:
+        line, position, number = self.split(states)
+        if self.full:
+            held = stock_cost(self.instance, position - self.pipelines(number).sum(axis=1))
+        else:
+            held = self.layout.post_cost[line, position + orders - self.positions[self.kernel.output]]
+        return held + self.order_cost * (orders > 0)
+
+    def post(self, states: Ints, orders: Ints) -> Ints:
+        """The post-decision states, numbered as in `sweep`."""
+        pipes = self.shape[2]
+        return (states // pipes + orders) * pipes + (states * np.int64(self.digits) + orders) % pipes
+
+    # What the iteration needs
+
+    def sweep(self, values: Floats, out: Floats) -> tuple[float, float, float]:
+        parts = in_parallel(sweep.sweep, self._tasks, self.n_states * self.terms, self.layout, values, out)
+        lows, highs, magnitudes = zip(*parts, strict=True)
+        return min(lows), max(highs), max(magnitudes)
+
+    def improve(self, values: Floats, out: Floats) -> None:
+        """Remove the slow mode, which is a function of the line state alone."""
+        old, new = values.reshape(self.shape[0], -1), out.reshape(self.shape[0], -1)
+        shift = self.kernel.chain.slow_mode(new[:, self.initial] - old[:, self.initial])
+        new += (shift - shift[0] - out[self.initial])[:, None]
+
+    def restart(self, values: Floats) -> Floats:
+        return self._lifted() if self.full else self._by_policy_iteration(values)
+
+    def _lifted(self) -> Floats:
+        """The reduced optimum's values, plus the costs of the next L steps, which no order can change."""
+        values, out, free = np.zeros(self.n_states), np.empty(self.n_states), self._lay_out(0.0)
+        for _ in range(self.production.steps):
+            in_parallel(sweep.sweep, self._tasks, self.n_states * self.terms, free, values, out)
+            values, out = out, values
+        values.reshape(self.shape)[...] += self.reduced.solution.values.reshape(*self.shape[:2], 1)
+        return values
+
+    def _by_policy_iteration(self, values: Floats) -> Floats:
+        """Ordering and the line's move become two steps of a sparse MDP, which keeps it small."""
+        count, everything = self.n_states, np.arange(self.n_states)
+        first, owner, orders = self.pairs(everything)
+        posts, post = np.unique(self.post(owner, orders), return_inverse=True)
+        deciding = sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), post)))
+        moving = self.rows(posts, (everything + 1).astype(np.int32), count)
+        model = SparseModel(
+            np.append(first, first[-1] + 1 + np.arange(len(posts))),
+            sparse.block_array([[None, deciding], [moving, None]], format="csr"),
+            np.append(self.cost(owner, orders), np.zeros(len(posts))),
+        )
+        extended = np.append(values, moving @ values)
+        model.sweep(extended, np.empty_like(extended))
+        return policy_iteration(model, model.greedy).bias[:count].copy()
+
+    # What the comparison needs
+
+    def margins(self, solution: Solution, policy: Ints) -> tuple[Floats, None]:
+        out = np.empty(self.n_states)
+        in_parallel(sweep.margins, self._tasks, self.n_states * self.terms, self.layout, solution.values, policy, out)
+        return out, None
+
+    def q_values(self, solution: Solution, states: Ints) -> Floats:
+        """By (state, order): Q less the cost of the stock. Infinite where the bounds forbid the order."""
+        out = np.full((len(states), self.most.max() + 1), np.inf)
+        work = out.size * self.terms
+        in_parallel(sweep.q_values, len(states), work, self.layout, solution.values, states.astype(np.int64), out)
+        return out
+
+    def regrets(self, solution: Solution) -> Floats:
+        """Of the reduced MDP, by (line state, position, order). Infinite where the bounds forbid the order."""
+        after = self.layout.post_cost + self.kernel.expect(solution.values.reshape(self.shape[:2]))
+        orders = np.arange(self.most.max() + 1)
+        allowed = (self.least[:, None] <= orders) & (orders <= self.most[:, None])
+        place = np.where(allowed, np.arange(len(self.positions))[:, None] + orders - self.kernel.output, 0)
+        q = after[:, place] + np.where(allowed, self.order_cost * (orders > 0), np.inf)
+        return q - q.min(axis=2, keepdims=True)
+
+    def follow(self, policy: Ints) -> Orbit:
+        states, posts, place, row = self.reach(policy)
+        orders = policy[states]
+        matrix = self.rows(posts, place, len(states))
+        line = posts // (self.n_states // self.shape[0])
+        return Orbit(states, row[self.post(states, orders)] - 1, matrix, self.cost(states, orders), line)
+
+    # The model as a matrix
+
+    def reach(self, policy: Ints | None = None) -> tuple[Ints, Ints, Ints, Ints]:
+        """The states and post-decision states that the empty system can lead to, and where each is listed."""
+        states, posts = np.empty(self.n_states, dtype=np.int64), np.empty(self.n_states, dtype=np.int64)
+        place, row = np.zeros(self.n_states, dtype=np.int32), np.zeros(self.n_states, dtype=np.int32)
+        states[0] = self.initial
+        orders = np.empty(0, dtype=np.int32) if policy is None else policy
+        found, rows = sweep.reach(self.layout, orders, states, place, posts, row)
+        return states[:found].copy(), posts[:rows].copy(), place, row
+
+    def pairs(self, states: Ints) -> tuple[Ints, Ints, Ints]:
+        """Every allowed order of the states: where each state's pairs begin, and each pair's state and order."""
+        place = states // self.shape[2] % self.shape[1]
+        counts = (self.most - self.least + 1)[place]
+        first = np.append(0, np.cumsum(counts))
+        return (
+            first,
+            np.repeat(states, counts),
+            np.arange(first[-1]) - np.repeat(first[:-1] - self.least[place], counts),
+        )
+
+    def rows(self, posts: Ints, place: Ints, columns: int) -> sparse.csr_array:
+        """The law of the next state after each post-decision state."""
+        lengths = np.diff(self.kernel.first)[posts // (self.n_states // self.shape[0])]
+        total = int(lengths.sum())
+        require_memory(
+            40.0 * total,
+            f"a matrix of {total:,} transitions",
+            "Reduce lead_time, or tighten [bounds] queue, order and position.",
+        )
+        indptr = np.append(0, np.cumsum(lengths)).astype(np.int32 if total < 2**31 else np.int64)
+        indices, data = np.empty(total, dtype=np.int32), np.empty(total)
+        sweep.fill_rows(self.layout, posts, place, indices, data)
+        return sparse.csr_array((data, indices, indptr), shape=(len(posts), columns))

@@ -1,0 +1,1 @@
+"""Proofs about an instance in exact arithmetic, and their stand-alone checkers."""

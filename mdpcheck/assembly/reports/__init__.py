@@ -1,0 +1,1 @@
+"""The words and pictures that tell of an instance."""

@@ -1,0 +1,88 @@
+"""Plots of the evidence: the orderings, the closing interval, a suite's outcomes and the audit."""
+
+from collections import Counter
+from collections.abc import Sequence
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mdpcheck.mdp.types import Floats, Gain
+from mdpcheck.report.blocks import printable, tone_of
+from mdpcheck.report.canvas import BLUE, GREEN, GREY, ORANGE, RED
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+    from mdpcheck.assembly.audit.auditing import Audit
+    from mdpcheck.suite.results import SuiteResults
+
+
+def orderings(beyond: Floats, rows: int, fractile: float, figure: "Figure") -> None:
+    from matplotlib import colormaps
+
+    queues = np.unique(np.linspace(0, min(max(rows, 3), len(beyond) - 1), 8).round().astype(int))
+    made = np.arange(-1, np.count_nonzero(beyond[queues[-1]] > 1e-3) + 1)
+    left, right = figure.subplots(1, 2, sharey=True)
+    for queue, colour in zip(queues, colormaps["viridis"](np.linspace(0, 0.9, len(queues))), strict=True):
+        curve = np.append(1, beyond[queue])[: len(made)]
+        left.plot(made, curve, marker=".", color=colour, label=f"i = {queue}")
+        right.plot(made - queue, curve, marker=".", color=colour)
+    left.axhline(1 - fractile, color=GREY, linestyle=":", label="1 − fractile")
+    left.set(title="J(i) grows with i", xlabel="j", ylabel="P(J(i) > j)")
+    right.set(title="J(i) − i shrinks with i", xlabel="j − i")
+    for axes in (left, right):
+        axes.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside right center")
+
+
+def closing(history: Sequence[Gain], figure: "Figure") -> None:
+    sweeps, last = np.arange(1, len(history) + 1), history[-1].gain
+    left, right = figure.subplots(1, 2)
+    left.fill_between(sweeps, [gain.lower for gain in history], [gain.upper for gain in history], color=BLUE, alpha=0.3)
+    left.axhline(last, color=BLUE, linewidth=1)
+    left.set(title="The interval", xlabel="sweep", ylabel="cost per unit of time")
+    if history[-1].lower > 0:
+        left.set_ylim(0, 2.5 * last)
+    right.plot(sweeps, [np.log10(max(gain.width, 1e-300)) for gain in history], marker=".", color=BLUE)
+    right.yaxis.set_major_formatter(lambda power, _: f"1e{power:.0f}")
+    right.set(title="Its width", xlabel="sweep")
+    left.locator_params(axis="x", integer=True)
+    right.locator_params(integer=True)
+    figure.set_figheight(2.6)
+
+
+def outcomes(suite: "SuiteResults", figure: "Figure") -> None:
+    tally: dict[str, dict[str, Counter[str]]] = {}
+    for result in suite.results:
+        for factor, value in (*result["factors"].items(), ("all", "")):
+            tally.setdefault(factor, {}).setdefault(printable(f"{factor} {value}")[:40], Counter())[
+                result["outcome"]
+            ] += 1
+    bars = [bar for values in tally.values() for bar in list(values.items())[:12]]
+    axes, start = figure.subplots(), np.zeros(len(bars))
+    for outcome in suite.counts:
+        colour = {"refuted": RED, "optimal": GREEN, "invalid": GREY}.get(outcome, ORANGE)
+        counts = np.array([count[outcome] for _, count in bars])
+        hatch = "//" if tone_of(outcome) == "unsure" and outcome != "inconclusive" else None
+        axes.barh(range(len(bars)), counts, left=start, color=colour, hatch=hatch, label=outcome)
+        start += counts
+    axes.set_yticks(range(len(bars)), [label for label, _ in bars])
+    axes.set(xlabel="instances", ylim=(len(bars) - 0.4, -0.6))
+    axes.locator_params(axis="x", integer=True)
+    figure.legend(loc="outside right upper")
+    figure.set_figheight(min(8, 0.9 + 0.2 * len(bars)))
+
+
+def audited(found: "Audit", figure: "Figure") -> None:
+    tables = {"Table 4: continuous time": found.table4, "Table 5: discrete time": found.table5}
+    for axes, (title, table) in zip(figure.subplots(1, 2, sharex=True), tables.items(), strict=True):
+        places = range(len(table.printed))
+        axes.scatter([r.mean_saving for r in table.printed], places, 70, "none", edgecolors="black", label="printed")
+        axes.scatter(
+            [r.mean_saving for r in table.reconstructed], places, 25, ORANGE, marker="x", label="reconstructed"
+        )
+        axes.scatter([r.mean_saving for r in table.recomputed], places, 14, BLUE, label="recomputed")
+        axes.set_yticks(places, [f"{row.factor} {row.value}" for row in table.printed])
+        axes.set(title=title, xlabel="mean saving, %", ylim=(len(places) - 0.4, -0.6))
+        axes.grid(axis="y", alpha=0.3)
+    figure.legend(*axes.get_legend_handles_labels(), loc="outside lower center", ncols=3)

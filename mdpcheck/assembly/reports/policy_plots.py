@@ -1,0 +1,205 @@
+"""Plots of a candidate against the optimum: targets, regret, and the transition graph."""
+
+from functools import partial
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.verdicts.differences import Cells, Diff
+from mdpcheck.errors import expect
+from mdpcheck.files import PathLike, atomic, suffix_of
+from mdpcheck.mdp.types import Floats
+from mdpcheck.report.blocks import printable
+from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, PALE_GREEN, RED, render
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.figure import Figure
+
+
+def _longest(diff: Diff, cells: Cells) -> int:
+    """The last queue length worth drawing: past the tables' changes, and past the worst difference."""
+    result = diff.verification
+    tables = (result.table, result.candidate_table, result.optimal_policy.targets, result.optimal_policy.reorder_points)
+    longest = min(max(6, *(len(table._trimmed()) + 1 for table in tables if table)), max(14, len(result.table) + 1))
+    share = (cells.regret * np.where(cells.visited, cells.probability + 1e-300, 0)).sum(axis=(1, 2))
+    return min(max(longest, int(share.argmax()) + 2), len(share) - 1)
+
+
+def _levels(table: Table | None, otherwise: Floats, phase: int) -> Floats:
+    return np.array([table.target(queue, phase) for queue in range(len(otherwise))], float) if table else otherwise
+
+
+def _panels(diff: Diff, figure: "Figure", height: float) -> "list[Axes]":
+    phases = diff.verification.instance.phases
+    rows = -(-phases // 3)
+    panels = list(figure.subplots(rows, min(phases, 3), sharey=True, squeeze=False).ravel())
+    figure.set_figheight(height * rows)
+    for phase, axes in enumerate(panels):
+        axes.set(title=f"phase {phase}" * (phases > 1), xlabel="queue length", visible=phase < phases)
+        axes.locator_params(integer=True)
+    return panels[:phases]
+
+
+def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) -> Floats:
+    """Draw both policies, and return every level drawn."""
+    result = diff.verification
+    optimum, name = result.optimal_policy, "myopic" if result.policy == "myopic" else "candidate's"
+    ours = _levels(result.candidate_table, cells.candidate_level[: longest + 1, phase], phase)
+    best = _levels(optimum.targets, cells.optimal_level[: longest + 1, phase], phase)
+    what = [
+        "target" if table else "mean position after ordering" for table in (result.candidate_table, optimum.targets)
+    ]
+    lines: list[tuple[Floats, dict[str, Any]]] = [
+        (best, {"color": PALE_GREEN, "linewidth": 5, "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S")}),
+        (ours, {"color": BLUE, "linewidth": 1.8, "linestyle": (0, (3, 1.5)), "label": f"{name} {what[0]}"}),
+    ]
+    if optimum.reorder_points:
+        style: dict[str, Any] = {
+            "color": GREEN,
+            "linewidth": 2,
+            "linestyle": ":",
+            "label": "optimal reorder point s (order at or below)",
+        }
+        lines.append((_levels(optimum.reorder_points, best, phase), style))
+    for levels, look in lines:
+        axes.stairs(levels, np.arange(longest + 2) - 0.5, baseline=None, zorder=3, **look)
+    axes.set_xlim(-0.5, longest + 0.5)
+    return np.concatenate([levels[np.isfinite(levels)] for levels, _ in lines])
+
+
+def targets(diff: Diff, figure: "Figure") -> None:
+    cells, panels = diff._cells, _panels(diff, figure, 2.8)
+    levels = np.concatenate(
+        [_policies(diff, cells, axes, phase, _longest(diff, cells)) for phase, axes in enumerate(panels)]
+    )
+    panels[0].set(ylabel="position", ylim=(levels.min() - 1, levels.max() + 1))
+    figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
+
+
+def regret(diff: Diff, figure: "Figure") -> None:
+    from matplotlib.colors import LinearSegmentedColormap
+    from matplotlib.patches import Patch
+
+    result, cells, panels = diff.verification, diff._cells, _panels(diff, figure, 4.6)
+    longest = _longest(diff, cells)
+    levels = np.concatenate([_policies(diff, cells, axes, phase, longest) for phase, axes in enumerate(panels)])
+    common = cells.positions[(cells.probability[: longest + 1] > 2e-3).any(axis=(0, 1))]
+    low, high = int(min(levels.min(), *common, levels.min() - 1)) - 1, int(max([levels.max(), *common])) + 1
+    shown = (cells.positions >= low) & (cells.positions <= high)
+    window, edges = (
+        np.s_[: longest + 1, :, shown],
+        np.append(cells.positions[shown], cells.positions[shown][-1] + 1) - 0.5,
+    )
+    values, chance, visited = cells.regret[window], cells.probability[window], cells.visited[window]
+    colours = LinearSegmentedColormap.from_list("regret", ["#fde9cf", "#f3a45b", RED]).with_extremes(bad="white")
+    for phase, axes in enumerate(panels):
+        queues = np.arange(longest + 2) - 0.5
+        masked = np.ma.masked_equal(values[:, phase].T, 0)
+        mesh = axes.pcolormesh(
+            queues, edges, masked, cmap=colours, vmin=0, vmax=values.max() or 1, edgecolors="#f2f2f2", linewidth=0.4
+        )
+        limited = np.ma.masked_equal(cells.limited[window][:, phase].T, False)
+        axes.pcolormesh(queues, edges, limited, cmap="Greys", vmin=0, vmax=5)
+        for wrong, label in ((False, "visited, order optimal"), (True, "visited, order not optimal")):
+            queue, place = np.nonzero(visited[:, phase] & ((values[:, phase] > 0) == wrong))
+            size = 7 + 130 * chance[queue, phase, place] / chance.max()
+            axes.scatter(
+                queue,
+                cells.positions[shown][place],
+                size,
+                "black" if wrong else "white",
+                edgecolors="black",
+                linewidths=0.7,
+                zorder=4,
+                label=label,
+            )
+    panels[0].set(ylabel="position before ordering", ylim=(edges[0], edges[-1]))
+    if values.any():
+        figure.colorbar(mesh, ax=panels, label="regret of the candidate's order (white: none)", shrink=0.9)
+    handles = panels[0].get_legend_handles_labels()[0] + [Patch(color="#e2e2e2", label="a bound decides")] * bool(
+        cells.limited[window].any()
+    )
+    legend = figure.legend(
+        handles=handles,
+        loc="outside lower center",
+        ncols=3,
+        title="Dots are the states that the candidate keeps visiting; larger means more often",
+    )
+    for handle in legend.legend_handles:
+        if hasattr(handle, "set_sizes"):
+            handle.set_sizes([35])  # type: ignore[union-attr]
+    gains = f"cost {result.candidate.gain:#.5g}, optimum {result.optimal.gain:#.5g}"
+    policy = "the myopic table" if result.policy == "myopic" else "the candidate"
+    figure.suptitle(
+        printable(f"{result.instance.name[:30]}: {policy} is {result.verdict} ({gains})".removeprefix(": ")),
+        fontsize=10,
+    )
+
+
+def transitions(diff: Diff, figure: "Figure") -> None:
+    import networkx
+
+    whole, phases = diff.graph(), diff.verification.instance.phases
+    longest = min(len(diff.verification.table) + 1, 10)
+    graph = whole.subgraph(node for node, queue in whole.nodes(data="queue") if queue <= longest)
+    places = {node: (at["queue"] + 0.5 * at["phase"] / phases, at["position"]) for node, at in graph.nodes(data=True)}
+    axes = figure.subplots()
+    kinds = {
+        "arrival": (BLUE, "the queue grows"),
+        "production": (RED, "the line finishes modules"),
+        "order": ("black", "an order of m2"),
+    }
+    for kind, (colour, label) in kinds.items():
+        edges = [
+            (a, b, facts["probability"])
+            for a, b, facts in graph.edges(data=True)
+            if facts["kind"] == kind and facts["probability"] > 0.02
+        ]
+        networkx.draw_networkx_edges(
+            graph,
+            places,
+            [edge[:2] for edge in edges],
+            width=[0.4 + 1.2 * edge[2] for edge in edges],
+            edge_color=colour,
+            node_size=60,
+            arrowsize=9,
+            connectionstyle=f"arc3,rad={0.18 * (diff.verification.instance.time == 'discrete' and kind == 'order')}",
+            ax=axes,
+        )
+        axes.plot([], [], color=colour, label=label)
+    for target, label in ((True, "after ordering"), (False, "before ordering")):
+        points = np.array([places[node] for node, stays in graph.nodes(data="target") if stays == target]).reshape(
+            -1, 2
+        )
+        axes.scatter(
+            points[:, 0], points[:, 1], 36, "black" if target else "white", edgecolors="black", zorder=3, label=label
+        )
+    axes.tick_params(left=True, bottom=True, labelleft=True, labelbottom=True)
+    axes.locator_params(integer=True)
+    axes.set(xlabel="queue length" + " (later phases to the right)" * (phases > 1), ylabel="position")
+    axes.set_title("The candidate's recurrent moves with a probability above 2%")
+    figure.legend(loc="outside lower center", ncols=3)
+    figure.set_figheight(4.4)
+
+
+def plot_regret(diff: Diff, path: PathLike) -> None:
+    """Save the regret over (queue, position), with both policies drawn on it, as .png, .svg or .pdf."""
+    expect(diff, Diff, "mdpcheck.diff")
+    picture = render(partial(regret, diff), suffix_of(path, FORMATS))
+    with atomic(path) as stream:
+        stream.write(picture)
+
+
+def plot_graph(diff: Diff, path: PathLike) -> None:
+    """Save the candidate's transition graph as a picture or, whole, as .graphml."""
+    import networkx
+
+    expect(diff, Diff, "mdpcheck.diff")
+    suffix = suffix_of(path, GRAPH_FORMATS)
+    with atomic(path) as stream:
+        if suffix == ".graphml":
+            networkx.write_graphml(diff.graph(), stream)
+        else:
+            stream.write(render(partial(transitions, diff), suffix))

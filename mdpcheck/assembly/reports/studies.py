@@ -1,0 +1,117 @@
+"""The blocks that tell of many instances: a suite, and the audit of the paper."""
+
+from collections.abc import Sequence
+from dataclasses import astuple
+from typing import TYPE_CHECKING
+
+from mdpcheck.assembly.reports.verdicts import by_queue, plural
+from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Items, Text
+
+if TYPE_CHECKING:
+    from mdpcheck.assembly.audit.auditing import Audit, AuditedTable
+    from mdpcheck.suite.results import FactorRow, SuiteResults
+
+_COLUMNS = ("Fixed cost", "Myopic cost", "Mean saving %", "Largest", "Least")
+
+
+def _figures(row: "FactorRow") -> list[str]:
+    return [f"{number:.2f}" if abs(number) >= 0.005 or not number else f"{number:.1e}" for number in astuple(row)[2:]]
+
+
+def suite_finding(suite: "SuiteResults") -> Finding:
+    counts = ", ".join(f"{count:,} {outcome}" for outcome, count in suite.counts.items())
+    return Finding(
+        suite.outcome, f"{plural(len(suite.results), 'instance')} with the policy {suite.settings['policy']}: {counts}."
+    )
+
+
+def failures(suite: "SuiteResults") -> list[dict]:
+    """Worst outcome first, and among the refuted the largest excess."""
+    order = list(suite.counts)
+    failed = [result for result in suite.results if result["outcome"] != "optimal"]
+    return sorted(failed, key=lambda result: (order.index(result["outcome"]), -result.get("excess", 0)))
+
+
+def failure_rows(failed: Sequence[dict], limit: int) -> list[Block]:
+    def why(result: dict) -> str:
+        return " ".join(
+            [result["summary"], *(f"{c['title']}: fails." for c in result.get("claims", ()) if c["status"] == "fails")]
+        )
+
+    table = Columns("plp", ["Instance", "Outcome", "Why"], [[r["name"], r["outcome"], why(r)] for r in failed[:limit]])
+    more = [Text(f"Another {len(failed) - limit:,} are in results.csv.")] * (len(failed) > limit)
+    return [table, *more] if failed else []
+
+
+def factor_rows(suite: "SuiteResults") -> list[Block]:
+    rows = [[row.factor, str(row.value), *_figures(row)] for row in suite.by_factor()]
+    table = Columns("lprrrrr", ["Factor", "Value", *_COLUMNS], rows)
+    return [Text("What the myopic table saves on the best fixed level:"), table] if rows else []
+
+
+def _audited(table: "AuditedTable") -> list[Block]:
+    rows = []
+    for versions in zip(table.printed, table.recomputed, table.reconstructed, strict=True):
+        for name, row in zip(("printed", "recomputed", "reconstructed"), versions, strict=True):
+            rows.append([f"{row.factor} {row.value}" * (name == "printed"), name, *_figures(row)])
+    met = f"The reconstruction meets {(table.gaps <= 0.01).sum()} of the {table.gaps.size} printed cells within 0.01"
+    return [
+        Text(f"{met}; the largest gap is {table.gaps.max():.4f}."),
+        Columns("llrrrrr", ["Row", "", *_COLUMNS], rows),
+    ]
+
+
+def _kept(table: "AuditedTable") -> str:
+    return " and ".join(f"{share:.1%} of the probability for {name}" for name, share in table.probability_kept.items())
+
+
+def audit(found: "Audit") -> list[Block]:
+    from mdpcheck.assembly.audit.auditing import TABLE_4_CUT, TABLE_5_CUTS, TABLE_5_PERIODS
+
+    two, four, five, lemma = found.table2, found.table4, found.table5, found.lemma1
+    (slow, fast), (printed_slow, printed_fast) = four.recomputed[:2], four.printed[:2]
+    same = two["printed"] == two["recomputed"] and two["printed_fixed_level"] == two["recomputed_fixed_level"]
+    return [
+        Finding(
+            "audit",
+            f"Table 2 {'is' if same else 'is not'} reproduced. The mean saving of Table 4 is {four.mean_saving:.2f}% "
+            f"when the whole queue is summed; {four.printed[-1].mean_saving:.2f}% is printed. That of Table 5 is "
+            f"{five.mean_saving:.2f}% against the paper's baseline ({five.printed[-1].mean_saving:.2f}% is printed) "
+            f"and {five.mean_saving_best_fixed:.2f}% against the best fixed level.",
+        ),
+        Text(
+            "This concerns version 1 of arXiv:2105.08991 (Meijer, van Jaarsveld and de Kok) and its numerical tables "
+            "only. The theorems stand: nothing here bears on them, and the suites paper-continuous and paper-discrete "
+            "check them on these same instances. A reconstruction is our own guess at a computation that gives the "
+            "printed figures. We have not seen the authors' code. All but the printed figures are computed on each run."
+        ),
+        Heading("Table 2: the targets"),
+        by_queue({"Printed": two["printed"], "Recomputed": two["recomputed"]}, ("Printed", "Recomputed")),
+        Text(f"Fixed level: printed {two['printed_fixed_level']}, recomputed {two['recomputed_fixed_level']}."),
+        Heading("Table 4: continuous time"),
+        Text(
+            f"Reconstruction: stop the sum of Eq. (7) after queue length {TABLE_4_CUT} and do not renormalise. That "
+            f"keeps {_kept(four)}, and lowers only the myopic cost. It also decides the trend in §3.4.2: from arrival "
+            f"rate {slow.value} to {fast.value} the saving is printed as {printed_slow.mean_saving:.2f}% to "
+            f"{printed_fast.mean_saving:.2f}%, and recomputed as {slow.mean_saving:.2f}% to {fast.mean_saving:.2f}%."
+        ),
+        *_audited(four),
+        Heading("Table 5: discrete time"),
+        Text(
+            f"Reconstruction: run the queue for {TABLE_5_PERIODS} periods from empty, and drop the probability that "
+            f"passes length {TABLE_5_CUTS[1]} (case 1) or {TABLE_5_CUTS[2]} (case 2). That keeps {_kept(five)}, and "
+            "lowers both costs, so the savings barely move. Both of our versions take as the fixed level the critical "
+            "fractile of a lead time's demand, as the printed cells imply; the best level is that of production."
+        ),
+        *_audited(five),
+        Heading("Two slips in formulas"),
+        Items(
+            [
+                f"Lemma 1 has the factor (1 − 1/ε) under its root where (1/ε − 1) is meant. For Table 2's instance and "
+                f"ε = {lemma['epsilon']:g} the printed radicand is {lemma['printed_radicand']:g}. With the sign mended "
+                f"the bound is {lemma['corrected_bound']:.2f} events, with a tail of {lemma['true_tail']:.1e}.",
+                f"§3.2 prints the rule P(M < IP) ≥ CF, which yields {', '.join(map(str, found.strict_fractile))}. "
+                f"Table 2 follows P(M ≤ IP) ≥ CF, which yields {', '.join(map(str, two['recomputed']))}.",
+            ]
+        ),
+    ]

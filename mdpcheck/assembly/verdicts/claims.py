@@ -1,0 +1,186 @@
+"""The paper's claims, each checked on its own and with its margin.
+
+The argument runs: one more job means at least as much production and at most one module more (the two
+orderings); so the target rises by 0 or 1 (Theorems 1 and 2, or 4 and 5); so no negative order is ever
+needed; so the table attains, at every moment, the least cost one lead time ahead (Theorem 3 or 6).
+"""
+
+from collections.abc import Sequence
+
+import numpy as np
+
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.myopic import Myopic, survival
+from mdpcheck.assembly.verdicts.legs import Judged, SolvedLeg
+from mdpcheck.assembly.verdicts.results import Claim, Status
+from mdpcheck.mdp.types import ACCURACY, Floats, Kind, Mask, Verdict
+
+_ROUNDING = 1e-12
+_STATUS: dict[Verdict, Status] = {"optimal": "holds", "suboptimal": "fails", "inconclusive": "undecided"}
+
+
+def other_line(instance: Instance) -> list[str]:
+    """How the line differs from the paper's."""
+    return ["phases"] * (instance.phases > 1) + ["several servers"] * (instance.servers > 1)
+
+
+def departures(instance: Instance) -> list[str]:
+    """How the instance differs from the paper's model."""
+    return (
+        other_line(instance)
+        + ["an order cost"] * bool(instance.order_cost)
+        + ["an order cap"] * bool(instance.order_cap)
+    )
+
+
+def _claim(
+    id: str,
+    title: str,
+    outside: Sequence[str],
+    status: Status,
+    margin: float | None,
+    checked: tuple[int, str],
+    detail: str,
+) -> Claim:
+    if outside:
+        seen = {"holds": "holds here all the same", "fails": "does not hold here"}.get(status, "is undecided here")
+        status, detail = "not-applicable", f"Not claimed with {' and '.join(outside)}; the conclusion {seen}. {detail}"
+    evidence = "bounded" if checked[1] == "states" else "computed"
+    return Claim(id, title, status, None if margin is None else margin + 0.0, *checked, evidence, detail)
+
+
+def _line_state(myopic: Myopic, z: int) -> str:
+    queue, phase = divmod(z, myopic.instance.phases)
+    return f"queue {queue}" + f", phase {phase}" * (myopic.instance.phases > 1)
+
+
+def _transition(myopic: Myopic, among: Mask) -> str:
+    """The likeliest of some transitions of the line, with the order that it calls for."""
+    kernel, targets = myopic.kernel, myopic.targets
+    k = int(np.argmax(np.where(among, myopic.weights[kernel.source] * kernel.chance, -1)))
+    source, target = int(kernel.source[k]), int(kernel.target[k])
+    return (
+        f"going from {_line_state(myopic, source)} (target {targets[source]}) to {_line_state(myopic, target)} "
+        f"(target {targets[target]}) with {kernel.made[k]} finished needs an order of {myopic.orders[k]}"
+    )
+
+
+def table_claims(myopic: Myopic) -> list[Claim]:
+    """The claims that need no MDP. They cover every queue length, as nothing changes past saturation."""
+    instance, phases = myopic.instance, myopic.instance.phases
+    first, outside = 1 if instance.time == "continuous" else 4, other_line(instance)
+
+    def by_queue(id: str, title: str, slack: Floats, passed: str) -> Claim:
+        least = slack.reshape(len(slack), -1).min(axis=1)
+        margin, worst = float(least.min()), int(least.argmin())
+        holds = margin >= -_ROUNDING
+        detail = passed if holds else f"It breaks from {_line_state(myopic, worst)} to the next queue length."
+        checked = (myopic.queue + 1, "queue lengths")
+        return _claim(
+            id, title, outside, "holds" if holds else "fails", max(margin, 0) if holds else margin, checked, detail
+        )
+
+    rise = (myopic.targets[phases:] - myopic.targets[:-phases]).astype(float)
+    beyond = survival(myopic.law)
+    shorter, longer = beyond[:-phases], beyond[phases:]
+    orders = myopic.orders
+    negative = orders.min() < 0
+    return [
+        by_queue(
+            "ordering-lower", "J(i) ≤ J(i+1) stochastically", longer - shorter, "P(J(i) > j) ≤ P(J(i+1) > j) for all j."
+        ),
+        by_queue(
+            "ordering-upper",
+            "J(i+1) ≤ J(i) + 1 stochastically",
+            shorter[:, :-1] - longer[:, 1:],
+            "P(J(i+1) > j + 1) ≤ P(J(i) > j) for all j.",
+        ),
+        by_queue(
+            f"theorem-{first}", f"Theorem {first}: the target never falls", rise, f"Its least step is {rise.min():g}."
+        ),
+        by_queue(
+            f"theorem-{first + 1}",
+            f"Theorem {first + 1}: the target rises by at most 1",
+            1 - rise,
+            f"Its largest step is {rise.max():g}.",
+        ),
+        _claim(
+            "no-negative-order",
+            "No transition needs a negative order",
+            outside,
+            "fails" if negative else "holds",
+            float(orders.min()),
+            (len(orders), "transitions"),
+            f"For example, {_transition(myopic, orders < 0)}."
+            if negative
+            else f"From target to target the orders run from {orders.min()} to {orders.max()}.",
+        ),
+    ]
+
+
+def broken_steps(myopic: Myopic) -> list[str]:
+    """Outside the paper's assumptions: the steps of its argument that do not go through."""
+    instance, orders, steps = myopic.instance, myopic.orders, []
+    if orders.min() < 0:
+        steps.append(f"The position cannot always come down to its target: {_transition(myopic, orders < 0)}.")
+    if instance.order_cap and orders.max() > instance.order_cap:
+        steps.append(
+            f"The position cannot always get up to its target: {_transition(myopic, orders > instance.order_cap)}, "
+            f"and order_cap is {instance.order_cap}."
+        )
+    if instance.order_cost:
+        steps.append(
+            "The cost no longer depends on the position alone: the table minimises the stock cost one lead time "
+            "ahead, and pays order_cost each time it returns to its target."
+        )
+    return steps
+
+
+def _same_gain(
+    id: str, title: str, outside: Sequence[str], leg: SolvedLeg, other: float, what: str, sure: bool
+) -> Claim:
+    gain = leg.solution.gain
+    difference = abs(gain.gain - other) / max(abs(other), leg.grid.scale)
+    status: Status = "holds" if difference <= ACCURACY else "fails" if sure else "undecided"
+    detail = f"The MDP gives {gain.gain:.9g} and {what} {other:.9g}."
+    if not leg.solution.converged:
+        status, detail = "undecided", "The iteration did not converge."
+    elif status == "undecided":
+        detail += " The bounds may account for the difference."
+    return _claim(id, title, outside, status, ACCURACY - difference, (leg.grid.n_states, "states"), detail)
+
+
+def gain_claims(myopic: Myopic, full: SolvedLeg, deciding: SolvedLeg) -> list[Claim]:
+    reduced = full.reduced.solution
+    return [
+        _same_gain(
+            "equation-4",
+            "Eq. (4): full gain = reduced gain" + ", in slots" * (myopic.instance.time == "continuous"),
+            (),
+            full,
+            reduced.gain.gain,
+            "the reduced MDP",
+            reduced.converged,
+        ),
+        _same_gain(
+            "equation-7",
+            "Eq. (7) is the optimal gain",
+            departures(myopic.instance),
+            deciding,
+            myopic.equation_7,
+            "Eq. (7)",
+            deciding.truncation_error <= ACCURACY / 2,
+        ),
+    ]
+
+
+def optimality_claim(instance: Instance, leg: SolvedLeg, judged: Judged, verdict: Verdict, reason: str) -> Claim:
+    """The margin is how much dearer the next best order is, at its least over the table's recurrent states."""
+    number, found = 3 if instance.time == "continuous" else 6, judged.comparison
+    recurrent = found.run.orbit.states[found.run.recurrent]
+    margins = found.margins[recurrent[found.kinds[recurrent] != Kind.BOUND_LIMITED]]
+    least = float(margins.min(initial=np.inf))
+    margin = None if np.isinf(least) else 0.0 if abs(least) <= found.tolerance else least
+    title, checked = f"Theorem {number}: the myopic table is optimal", (leg.grid.n_states, "states")
+    detail = f"{reason[0].upper()}{reason[1:]}."
+    return _claim(f"theorem-{number}", title, departures(instance), _STATUS[verdict], margin, checked, detail)

@@ -1,0 +1,59 @@
+"""All the evidence on one instance, gathered for a report."""
+
+from dataclasses import dataclass
+
+from mdpcheck.assembly.proofs import certificates
+from mdpcheck.assembly.proofs.certificates import Proof
+from mdpcheck.assembly.system.candidates import Policy
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.myopic import survival
+from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, run_crosschecks
+from mdpcheck.assembly.verdicts.differences import Diff
+from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.errors import InputError
+from mdpcheck.mdp.types import Floats, Gain
+from mdpcheck.progress import Progress, silent
+
+_MOST_CERTIFIED = 400_000
+
+
+@dataclass(frozen=True)
+class Dossier:
+    diff: Diff
+    beyond: Floats
+    """P(J > j) by (queue, j), in phase 0."""
+    history: tuple[Gain, ...]
+    proof: Proof | str
+    """Or why there is none."""
+    crosscheck: Crosscheck | None
+
+    @property
+    def contradicted(self) -> bool:
+        """Whether exact arithmetic refutes a candidate that floating point took for optimal."""
+        refuted = isinstance(self.proof, Proof) and self.proof.verdict == "suboptimal"
+        return refuted and self.diff.verification.verdict == "optimal"
+
+    @property
+    def outcome(self) -> str:
+        disagreed = self.crosscheck is not None and self.crosscheck.outcome == "disagree"
+        return "refuted" if disagreed or self.contradicted else self.diff.verification.outcome
+
+
+def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress = silent) -> Dossier:
+    """`quick` leaves out the certificate and the cross-checks."""
+    found = study(instance, policy, progress=progress)
+    proof: Proof | str
+    if quick:
+        proof = "this is a quick report."
+    elif found.exact_in_time.grid.n_states > _MOST_CERTIFIED:
+        proof = f"a report certifies at most {_MOST_CERTIFIED:,} states; mdpcheck certify goes further."
+    else:
+        progress("making and checking a certificate")
+        try:
+            proof = certificates.build(found)[1]
+        except InputError as error:
+            proof = str(error)
+    crosscheck = None if quick else run_crosschecks(found, progress=progress)
+    return Dossier(
+        Diff(found), survival(found.myopic.law)[:: instance.phases], found.leg.solution.history, proof, crosscheck
+    )

@@ -1,0 +1,119 @@
+"""What a verification found, as plain values."""
+
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any, Literal
+
+from mdpcheck.assembly.mdps.costing import SHOWN_ROWS
+from mdpcheck.assembly.system.instance import Bounds, Instance
+from mdpcheck.assembly.system.tables import Table
+from mdpcheck.mdp.types import Gain, Verdict
+
+if TYPE_CHECKING:
+    from mdpcheck.assembly.mdps.forms import PolicyForm
+
+Status = Literal["holds", "fails", "undecided", "not-applicable"]
+
+
+@dataclass(frozen=True)
+class Claim:
+    """One statement of the paper, or one step of its argument, checked on its own."""
+
+    id: str
+    title: str
+    status: Status
+    margin: float | None
+    """The room by which the check passed; negative where it did not."""
+    checked: int
+    unit: str
+    """What `checked` counts."""
+    evidence: str
+    detail: str
+
+
+@dataclass(frozen=True)
+class Leg:
+    """One MDP that was solved. Discrete time has one; continuous time has a slotted and an event-level one."""
+
+    name: str
+    assumes: str
+    verdict: Verdict
+    states: int
+    sweeps: int
+    converged: bool
+    optimal: Gain
+    candidate: Gain
+    bounds: Bounds
+    bound_probabilities: dict[str, float]
+    """At each of queue, order, low and high: the larger of the candidate's and the optimum's."""
+    truncation_error: float
+    """The relative change in the optimal gain when the reduced MDP gets far wider bounds."""
+
+    def to_dict(self) -> dict[str, Any]:
+        parts = {"optimal": asdict(self.optimal), "candidate": asdict(self.candidate), "bounds": self.bounds.to_dict()}
+        return vars(self) | parts
+
+
+@dataclass(frozen=True)
+class Verification:
+    """The verdict on one candidate policy. Gains are per unit of time.
+
+    The gains, counts and bounds are those of legs[0], the leg that decides.
+    """
+
+    instance: Instance
+    policy: str
+    verdict: Verdict
+    summary: str
+    """The verdict and its reason, in a sentence."""
+    states: int
+    optimal: Gain
+    candidate: Gain
+    table: Table
+    """The myopic table."""
+    candidate_table: Table | None
+    optimal_policy: "PolicyForm"
+    differing_states: int
+    """Recurrent states in which another order is better. One is enough to refute the candidate."""
+    transient_states: int
+    """States in which another order is better, but to which the candidate does not return."""
+    tied_states: int
+    bound_limited_states: int
+    tolerance: float
+    """The largest regret that counted as a tie."""
+    bounds: Bounds
+    claims: tuple[Claim, ...]
+    legs: tuple[Leg, ...]
+    notes: tuple[str, ...]
+
+    @property
+    def excess(self) -> float:
+        """What the candidate costs above the optimum."""
+        return self.candidate.gain - self.optimal.gain
+
+    @property
+    def outcome(self) -> Literal["optimal", "refuted", "inconclusive"]:
+        """The verdict and the claims together: refuted if the candidate is suboptimal or any claim fails."""
+        if self.verdict == "suboptimal" or any(claim.status == "fails" for claim in self.claims):
+            return "refuted"
+        return self.verdict
+
+    def claim(self, id: str) -> Claim:
+        """The claim with this id, such as theorem-6."""
+        return {claim.id: claim for claim in self.claims}[id]
+
+    def to_dict(self) -> dict[str, Any]:
+        """What --json prints."""
+        return vars(self) | {
+            "instance": self.instance.to_dict(),
+            "optimal": asdict(self.optimal),
+            "candidate": asdict(self.candidate),
+            "table": self.table.to_list(SHOWN_ROWS),
+            "candidate_table": self.candidate_table.to_list(SHOWN_ROWS) if self.candidate_table else None,
+            "optimal_policy": self.optimal_policy.to_dict(),
+            "bounds": self.bounds.to_dict(),
+            "claims": [asdict(claim) for claim in self.claims],
+            "legs": [leg.to_dict() for leg in self.legs],
+            "notes": list(self.notes),
+            "excess": self.excess,
+            "outcome": self.outcome,
+        }

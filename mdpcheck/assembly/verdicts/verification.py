@@ -1,0 +1,39 @@
+"""The main job: is this policy optimal for this instance?"""
+
+from typing import TYPE_CHECKING
+
+from mdpcheck.assembly.system.candidates import Candidate, Policy
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.verdicts.results import Verification
+from mdpcheck.assembly.verdicts.setting import prepare
+from mdpcheck.mdp.types import MAX_SWEEPS
+from mdpcheck.progress import Progress, silent
+
+if TYPE_CHECKING:
+    from mdpcheck.assembly.verdicts.study import Study
+
+
+def study(
+    instance: Instance,
+    policy: Policy | Candidate = "myopic",
+    max_sweeps: int | None = None,
+    progress: Progress | None = None,
+) -> "Study":
+    setting = prepare(instance, policy)
+    from mdpcheck.assembly.verdicts.study import conduct  # loads the compiler, so it comes after every refusal
+
+    return conduct(instance, setting, max_sweeps or MAX_SWEEPS, progress or silent)
+
+
+def verify(
+    instance: Instance, policy: Policy = "myopic", *, max_sweeps: int | None = None, progress: Progress | None = None
+) -> Verification:
+    """Solve the full MDP, compare a policy with its optimum state by state, and check each claim of the paper.
+
+    `policy` is "myopic", "fixed", "fixed:N", the path of a CSV table, a Table, or a function from State to order.
+
+    >>> from mdpcheck import load
+    >>> verify(load("case1")).verdict, verify(load("case1"), "fixed").verdict
+    ('optimal', 'suboptimal')
+    """
+    return study(instance, policy, max_sweeps, progress).result

@@ -1,0 +1,78 @@
+"""How a candidate moves: a path told in words, and its graph."""
+
+from itertools import pairwise
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from mdpcheck.assembly.system.candidates import State
+
+if TYPE_CHECKING:
+    import networkx
+
+    from mdpcheck.assembly.verdicts.differences import Difference
+    from mdpcheck.assembly.verdicts.legs import SolvedLeg
+
+
+def in_words(state: State, phases: int) -> str:
+    parts = [f"queue {state.queue}", *[f"phase {state.phase}"] * (phases > 1), f"position {state.position}"]
+    stock = f" (net stock {state.net_stock}, due {', '.join(map(str, state.pipeline))})" if state.pipeline else ""
+    return ", ".join(parts) + stock
+
+
+def _count(number: int, one: str, many: str) -> str:
+    return f"{number or 'no'} {many if number > 1 else one}"
+
+
+def witness(leg: "SolvedLeg", goal: int, worst: "Difference") -> list[str]:
+    grid, judged = leg.grid, leg.judged[0]
+    path = np.array([state for state, _ in judged.comparison.run.orbit.path(goal)])
+    phases, orders = grid.kernel.phases, judged.orders[path].tolist()
+    wishes = grid.pick(judged.wishes, path).tolist()
+    lines = [f"Start with the empty system{' in phase 0' * (phases > 1)}."]
+    for step, ((before, after), order) in enumerate(zip(pairwise(grid.labels(path)), orders, strict=False), 1):
+        wish = wishes[step - 1]
+        bounded = f" (it wants {wish}, but a bound decides)" * (wish != order)
+        made = before.position + order - after.position
+        arrived = _count(after.queue - before.queue + made, "customer arrives", "customers arrive")
+        lines.append(
+            f"{grid.production.unit.capitalize()} {step}: order {order or 'nothing'}{bounded}; {arrived} and "
+            f"{_count(made, 'm1 is', 'm1 are')} finished. Now {in_words(after, phases)}."
+        )
+    best = " or ".join(map(str, worst.optimal_orders))
+    return [
+        *lines,
+        f"Here the candidate orders {worst.candidate_order}, but {best} is optimal: regret {worst.regret:.6g}.",
+    ]
+
+
+def policy_graph(leg: "SolvedLeg") -> "networkx.DiGraph":
+    """Nodes have queue, phase, position and target. An edge's kind is order, arrival or production."""
+    import networkx
+
+    kernel, use, graph = leg.grid.kernel, leg.judged[0].use, networkx.DiGraph()
+
+    def node(line: int, position: int) -> str:
+        queue, phase = divmod(line, kernel.phases)
+        name = f"q{queue}{f'_p{phase}' * (kernel.phases > 1)}_y{position}"
+        if name not in graph:
+            graph.add_node(name, queue=queue, phase=phase, position=position, target=False)
+        return name
+
+    place = use.position - leg.grid.positions[0]
+    orders = np.clip(use.order, leg.grid.least[place], leg.grid.most[place])
+    for line, position, order in np.unique(np.column_stack([use.line, use.position, orders]), axis=0).tolist():
+        after = node(line, position + order)
+        if order:
+            graph.add_edge(node(line, position), after, kind="order", size=order, probability=1.0)
+        if not graph.nodes[after]["target"]:
+            graph.nodes[after]["target"] = True
+            for k in range(kernel.first[line], kernel.first[line + 1]):
+                target, made = int(kernel.target[k]), int(kernel.made[k])
+                kind = "arrival" if target // kernel.phases > line // kernel.phases else "production"
+                if (target, made) != (line, 0):
+                    chance = float(kernel.chance[k])
+                    graph.add_edge(
+                        after, node(target, position + order - made), kind=kind, size=made, probability=chance
+                    )
+    return graph

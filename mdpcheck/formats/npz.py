@@ -1,0 +1,103 @@
+"""NumPy archives: pymdptoolbox's dense P and R, or the sparse layout that mdpcheck writes.
+
+Nothing is unpickled, and each array's header is held against the bytes behind it before it is loaded.
+"""
+
+import math
+import tokenize
+import zipfile
+import zlib
+from typing import Any
+
+import numpy as np
+
+from mdpcheck.errors import InputError
+from mdpcheck.files import PathLike, atomic, open_bytes
+from mdpcheck.formats.arrays import from_arrays
+from mdpcheck.machine import require_memory
+from mdpcheck.mdp.matrix import MDP, assemble
+
+_FORMAT = 1
+_SPARSE = ("first", "indptr", "indices", "data")
+
+
+def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
+    with archive.open(member) as stream:
+        old = np.lib.format.read_magic(stream) == (1, 0)
+        shape, _, dtype = (np.lib.format.read_array_header_1_0 if old else np.lib.format.read_array_header_2_0)(stream)
+    if dtype.kind not in "biufSU" or not dtype.itemsize:
+        raise InputError(
+            f"{member.filename} holds pickled objects or other non-numbers, which are never loaded. "
+            "Save plain arrays; mdpcheck.write_mdp saves a sparse model."
+        )
+    if math.prod(shape) * dtype.itemsize > min(member.file_size, 10_000 * member.compress_size):
+        raise InputError(f"{member.filename} claims the shape {shape}, which is more than it holds. Save it again.")
+    with archive.open(member) as stream:
+        return np.lib.format.read_array(stream, allow_pickle=False)
+
+
+def read_npz(path: PathLike) -> MDP:
+    with open_bytes(path) as stream:
+        try:
+            with zipfile.ZipFile(stream) as archive:
+                members = [member for member in archive.infolist() if member.filename.endswith(".npy")]
+                require_memory(2 * sum(member.file_size for member in members), "the model", "Use a smaller one.")
+                arrays = {member.filename[:-4]: _load(archive, member) for member in members}
+        except InputError:
+            raise
+        except (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError):
+            raise InputError("is damaged, or is not a NumPy .npz archive. Save it again with numpy.savez.") from None
+    for name in ("initial", "format"):
+        if name in arrays and (arrays[name].size != 1 or arrays[name].dtype.kind not in "iu"):
+            raise InputError(f"the array {name} must be one whole number.")
+    initial = arrays["initial"].item() if "initial" in arrays else 0
+    if "format" in arrays and arrays["format"].item() > _FORMAT:
+        raise InputError("was written by a later mdpcheck. Upgrade to read it.")
+    for transitions, rewards in (("P", "R"), ("transitions", "rewards"), ("transitions", "reward")):
+        if transitions in arrays and rewards in arrays:
+            return from_arrays(arrays[transitions], arrays[rewards], initial=initial)
+    if not set(_SPARSE) <= arrays.keys():
+        raise InputError(f"holds neither the arrays P and R nor {', '.join(_SPARSE)}. A lone matrix is no MDP.")
+    return _from_rows(arrays, initial)
+
+
+def _from_rows(arrays: dict[str, Any], initial: int) -> MDP:
+    def vector(name: str, kinds: str, length: int | None = None) -> Any:
+        found = arrays[name]
+        if found.ndim != 1 or found.dtype.kind not in kinds or length not in (None, len(found)):
+            raise InputError(f"the array {name} has the wrong shape or type for the others. See docs/formats.md.")
+        return found
+
+    def offsets(name: str, end: int) -> Any:
+        found = vector(name, "iu").astype(np.int64)
+        if not len(found) or found[0] != 0 or found[-1] != end or (np.diff(found) < 0).any():
+            raise InputError(f"the array {name} must rise from 0 to {end}.")
+        return found
+
+    data = vector("data", "fiu")
+    indptr = offsets("indptr", len(data))
+    pairs = len(indptr) - 1
+    first = offsets("first", pairs)
+    if "action" in arrays and "action_names" in arrays:
+        codes, names = vector("action", "iu", pairs), vector("action_names", "U").tolist()
+        if pairs and not 0 <= codes.min() <= codes.max() < len(names):
+            raise InputError("the array action points outside action_names.")
+    else:
+        codes = np.arange(pairs) - np.repeat(first[:-1], np.diff(first))
+        names = range(np.diff(first).max(initial=0))
+    rewards = {name[7:]: vector(name, "fiu", pairs) for name in arrays if name.startswith("reward_")}
+    rows = (data, vector("indices", "iu", len(data)), indptr)
+    return assemble(range(len(first) - 1), first, rows, rewards, (codes, names), initial)
+
+
+def write_npz(model: MDP, path: PathLike) -> None:
+    matrix = model._matrix
+    arrays: dict[str, Any] = {f"reward_{name}": reward for name, reward in model._rewards.items()}
+    arrays |= {"first": model._first, "indptr": matrix.indptr, "indices": matrix.indices, "data": matrix.data}
+    arrays |= {"action": model._codes, "action_names": np.array([str(name) for name in model._names])}
+    if not isinstance(model.states, range):
+        arrays["state_names"] = np.array([str(state) for state in model.states])
+    with atomic(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
+        for name, values in (arrays | {"format": _FORMAT, "initial": model.initial}).items():
+            with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
+                np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)

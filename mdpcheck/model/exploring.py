@@ -1,0 +1,62 @@
+"""An MDP from an initial state and two plain functions."""
+
+from array import array
+from collections.abc import Callable, Hashable, Iterable
+from typing import Any
+
+from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.mdp.matrix import MDP, assemble
+
+
+def explore(
+    initial: Hashable,
+    actions: Callable[[Any], Iterable[Hashable]],
+    step: Callable[[Any, Any], Iterable[tuple[float, Hashable, float]]],
+    *,
+    max_states: int = 1_000_000,
+    max_transitions: int = 50_000_000,
+) -> MDP:
+    """Build the MDP of everything reachable from `initial`.
+
+    `actions(state)` lists a state's actions. `step(state, action)` yields its outcomes, each as
+    (probability, next state, cost or reward). States and actions are any hashable values.
+
+    >>> explore("up", lambda state: ["wait"], lambda state, action: [(0.9, "up", 0), (0.1, "down", 5)])
+    <MDP: 2 states, 2 state-action pairs, 4 transitions>
+    """
+    states: list[Hashable] = [initial]
+    try:
+        place = {initial: 0}
+    except TypeError:
+        raise InputError(f"the initial state {initial!r} is not hashable. Use a tuple for a list.") from None
+    names: dict[Hashable, int] = {}
+    first, codes, indptr, indices = array("q", [0]), array("q"), array("q", [0]), array("q")
+    data, paid = array("d"), array("d")
+    for state in states:
+        for action in actions(state):
+            expected = 0.0
+            for outcome in step(state, action):
+                try:
+                    chance, successor, reward = outcome
+                    if chance == 0:
+                        continue
+                    data.append(chance)
+                    expected += data[-1] * float(reward)
+                    indices.append(place.setdefault(successor, len(states)))
+                except (TypeError, ValueError):
+                    raise InputError(
+                        f"state {state}, action {action}: the step gave {outcome!r}. "
+                        "Yield (probability, next state, cost), with a hashable state."
+                    ) from None
+                if len(place) > len(states):
+                    states.append(successor)
+                if len(states) > max_states or len(data) > max_transitions:
+                    raise TooLargeError(
+                        f"the exploration passed its limit of {max_states:,} states or {max_transitions:,} "
+                        f"transitions, at {successor}. Bound the state, or raise max_states and max_transitions."
+                    )
+            codes.append(names.setdefault(action, len(names)))
+            indptr.append(len(data))
+            paid.append(expected)
+        first.append(len(codes))
+    return assemble(states, first, (data, indices, indptr), {"reward": paid}, (codes, list(names)))
