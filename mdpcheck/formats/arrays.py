@@ -1,5 +1,6 @@
 """An MDP from arrays of transitions and rewards."""
 
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -10,7 +11,7 @@ from mdpcheck.mdp.matrix import MDP, assemble
 from mdpcheck.mdp.types import Floats
 
 
-def from_arrays(transitions: Any, rewards: Any, *, initial: int = 0) -> MDP:
+def from_arrays(transitions: Any, rewards: Any, *, initial: int | Iterable[int] = 0) -> MDP:
     """Build an MDP from arrays in pymdptoolbox's convention. Sparse input stays sparse.
 
     `transitions[a]` is the S × S matrix of action a. `rewards` has the shape (S,), (S, A) or (A, S, S).

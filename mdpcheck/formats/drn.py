@@ -155,8 +155,6 @@ def read_drn(path: PathLike) -> MDP:
     body.first.append(len(body.codes))
     body.indptr.append(len(body.data))
     notes = [] if body.initial else ["No state is labelled init, so state 0 is the initial state."]
-    if len(body.initial) > 1:
-        notes.append(f"Several states are labelled init; state {body.initial[0]} is the initial state.")
     for what, promised, found in counts:
         if promised not in (None, found) and (what == "states" or len(set(body.first)) == len(body.first)):
             raise InputError(f"@nr_{what} is {promised}, but the file holds {found}. Is it cut short?")
@@ -169,7 +167,7 @@ def read_drn(path: PathLike) -> MDP:
         (body.data, body.indices, body.indptr),
         dict(zip(names, body.rewards, strict=True)),
         (body.codes, list(body.names)),
-        body.initial[0] if body.initial else 0,
+        body.initial or 0,
         notes,
         body.lines,
     )
@@ -189,7 +187,7 @@ def write_drn(model: MDP, path: PathLike) -> None:
         header = f"@type: MDP\n@parameters\n\n@reward_models\n{' '.join(map(_word, model._rewards))}\n"
         stream.write(f"{header}@nr_states\n{len(model.states)}\n@nr_choices\n{first[-1]}\n@model\n".encode())
         for state, label in enumerate(model.states):
-            lines = [f"state {state}{zeros}{' init' * (state == model.initial)}\n"]
+            lines = [f"state {state}{zeros}{' init' if state in model.initials else ''}\n"]
             if labelled:
                 lines.append(f"//[{' '.join(str(label).split())}]\n")
             for pair in range(first[state], first[state + 1]):

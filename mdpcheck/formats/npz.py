@@ -47,10 +47,9 @@ def read_npz(path: PathLike) -> MDP:
             raise
         except (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError):
             raise InputError("is damaged, or is not a NumPy .npz archive. Save it again with numpy.savez.") from None
-    for name in ("initial", "format"):
-        if name in arrays and (arrays[name].size != 1 or arrays[name].dtype.kind not in "iu"):
-            raise InputError(f"the array {name} must be one whole number.")
-    initial = arrays["initial"].item() if "initial" in arrays else 0
+    if "format" in arrays and (arrays["format"].size != 1 or arrays["format"].dtype.kind not in "iu"):
+        raise InputError("the array format must be one whole number.")
+    initial = arrays.get("initial", 0)
     if "format" in arrays and arrays["format"].item() > _FORMAT:
         raise InputError("was written by a later mdpcheck. Upgrade to read it.")
     for transitions, rewards in (("P", "R"), ("transitions", "rewards"), ("transitions", "reward")):
@@ -61,7 +60,7 @@ def read_npz(path: PathLike) -> MDP:
     return _from_rows(arrays, initial)
 
 
-def _from_rows(arrays: dict[str, Any], initial: int) -> MDP:
+def _from_rows(arrays: dict[str, Any], initial: Any) -> MDP:
     def vector(name: str, kinds: str, length: int | None = None) -> Any:
         found = arrays[name]
         if found.ndim != 1 or found.dtype.kind not in kinds or length not in (None, len(found)):
@@ -98,6 +97,6 @@ def write_npz(model: MDP, path: PathLike) -> None:
     if not isinstance(model.states, range):
         arrays["state_names"] = np.array([str(state) for state in model.states])
     with atomic(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, values in (arrays | {"format": _FORMAT, "initial": model.initial}).items():
+        for name, values in (arrays | {"format": _FORMAT, "initial": model.initials}).items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)

@@ -31,7 +31,7 @@ def explore(
         raise InputError(f"the initial state {initial!r} is not hashable. Use a tuple for a list.") from None
     names: dict[Hashable, int] = {}
     first, codes, indptr, indices = array("q", [0]), array("q"), array("q", [0]), array("q")
-    data, paid = array("d"), array("d")
+    data, amounts, paid = array("d"), array("d"), array("d")
     for state in states:
         for action in actions(state):
             expected = 0.0
@@ -41,7 +41,8 @@ def explore(
                     if chance == 0:
                         continue
                     data.append(chance)
-                    expected += data[-1] * float(reward)
+                    amounts.append(float(reward))
+                    expected += data[-1] * amounts[-1]
                     indices.append(place.setdefault(successor, len(states)))
                 except (TypeError, ValueError):
                     raise InputError(
@@ -59,4 +60,5 @@ def explore(
             indptr.append(len(data))
             paid.append(expected)
         first.append(len(codes))
-    return assemble(states, first, (data, indices, indptr), {"reward": paid}, (codes, list(names)))
+    rows = (data, indices, indptr)
+    return assemble(states, first, rows, {"reward": paid}, (codes, list(names)), by_transition={"reward": amounts})

@@ -95,6 +95,7 @@ def _solved(
     expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     if objective not in ("minimize", "maximize"):
         raise InputError(f"the objective is {objective!r}. Use 'minimize' or 'maximize'.")
+    model = model._allowed(reward, objective)
     sign = 1.0 if objective == "minimize" else -1.0
     core = SparseModel(model._first, model._matrix, sign * model._reward(reward), model.initial)
     solution, policy = optimise(core, max_sweeps or MAX_SWEEPS, progress or silent)
@@ -169,9 +170,17 @@ def compare(
     expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     pairs, unnamed = _pairs(model, policy)
     core, solution, optimum = _solved(model, objective, reward, max_sweeps, progress)
+    forbidden = np.zeros(len(pairs), dtype=bool)
+    if (allowed := model._allowed(reward, objective)) is not model and allowed._kept is not None:
+        forbidden = ~np.isin(pairs, allowed._kept)
+        pairs = np.where(forbidden, allowed._first[:-1], np.searchsorted(allowed._kept, pairs))
+        unnamed, forbidden = (unnamed & (np.diff(allowed._first) > 1)) | (forbidden & ~unnamed), forbidden & ~unnamed
+        model = allowed
     found = regret.compare(core, solution, pairs, unnamed if unnamed.any() else None)
     orbit = found.run.orbit
     for place in orbit.states[unnamed[orbit.states]][:1]:
+        if forbidden[place]:
+            raise InputError(f"the policy reaches state {model.states[place]} and takes a forbidden action there.")
         raise InputError(f"the policy reaches state {model.states[place]} and names no action for it. Add one.")
 
     def action(pair: int) -> Any:

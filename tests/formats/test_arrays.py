@@ -16,7 +16,7 @@ SWAP = [[0, 1], [1, 0]]
         ([[[1.5, -0.5], [0, 1]]], [0, 0], "state 0, action 0: -0.5 is not a probability"),
         ([[[np.nan, 1], [0, 1]]], [0, 0], "nan is not a probability"),
         ([[[0, 0], [0, 1]]], [0, 0], "sum to 0,"),
-        ([SWAP], [0, np.inf], "state 1, action 0: reward is inf"),
+        ([SWAP], [0, np.nan], "state 1, action 0: reward is nan"),
         ([SWAP], [0, 1, 2], "rewards must be numbers of shape"),
         ([SWAP, np.eye(3)], [0, 0], "action 1 has shape"),
         (SWAP, [0, 0], "one S × S matrix"),
