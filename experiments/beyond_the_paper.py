@@ -2,11 +2,11 @@
 
 import mdpcheck
 
-studies = {
+experiments = {
     "order_cost": (mdpcheck.load("case1"), (0, 0.25, 0.5, 1, 2, 4, 8, 16)),
     "order_cap": (mdpcheck.load("case1").replace(demand={"binomial": [6, 0.4]}, capacity=6), (6, 5, 4, 3)),
 }
-for key, (instance, values) in studies.items():
+for key, (instance, values) in experiments.items():
     print(f"| `{key}` | Verdict | Optimal gain | Myopic loss | Optimal policy |\n| ---: | --- | ---: | ---: | --- |")
     for value in values:
         result = mdpcheck.verify(instance.replace(**{key: value}))

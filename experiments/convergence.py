@@ -15,7 +15,7 @@ free, dear = mdpcheck.load("table2"), mdpcheck.load("order-cost-continuous")
 limit = mdpcheck.table(free).gain
 for slots in (1, 2, 3, 4):
     plain, charged = (
-        next(leg for leg in mdpcheck.verify(each.replace(bounds={"slots": slots})).legs if leg.bounds.slots)
+        next(solved for solved in mdpcheck.verify(each.replace(bounds={"slots": slots})).legs if solved.bounds.slots)
         for each in (free, dear)
     )
     print(f"| {slots} | {plain.states:,} | {abs(plain.optimal.gain / limit - 1):.0e} | {charged.optimal.gain:.4f} |")

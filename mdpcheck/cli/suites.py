@@ -5,7 +5,7 @@ from typing import Annotated
 from typer import Argument, Option
 
 import mdpcheck
-from mdpcheck.assembly.reports import studies, verdicts
+from mdpcheck.assembly.reports import summaries, verdicts
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, working, wrote
 from mdpcheck.report.blocks import Block, Code, Finding, Text
@@ -48,9 +48,9 @@ def suite(
             f"The results are in {out}: results.csv has a row for each instance, and by-factor.csv the summary."
         )
         return [
-            studies.suite_finding(found),
-            *studies.failure_rows(studies.failures(found), 10),
-            *studies.factor_rows(found),
+            summaries.suite_finding(found),
+            *summaries.failure_rows(summaries.failures(found), 10),
+            *summaries.factor_rows(found),
             where,
         ]
 
@@ -106,4 +106,4 @@ def audit(
     found = mdpcheck.audit()
     if output:
         mdpcheck.write_report(found, output)
-    finish("done", as_json, found.to_dict, lambda: studies.audit(found) + wrote(output))
+    finish("done", as_json, found.to_dict, lambda: summaries.audit(found) + wrote(output))

@@ -7,10 +7,10 @@ from pathlib import Path
 
 from mdpcheck.assembly.audit.auditing import Audit
 from mdpcheck.assembly.reports import documents
+from mdpcheck.assembly.reports.gathering import gather
 from mdpcheck.assembly.system.candidates import Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.loading import load
-from mdpcheck.assembly.verdicts.dossier import gather
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic, suffix_of, write_text
 from mdpcheck.progress import Progress, silent
@@ -78,8 +78,8 @@ def write_report(
     if not isinstance(subject, Instance | SuiteResults | Audit):
         raise InputError(f"a report is about an instance, a suite or an audit, not a {type(subject).__name__}.")
     if isinstance(subject, Instance):
-        dossier = gather(subject, policy, quick, progress or silent)
-        (title, blocks), outcome = documents.of_instance(dossier, source), dossier.outcome
+        findings = gather(subject, policy, quick, progress or silent)
+        (title, blocks), outcome = documents.of_instance(findings, source), findings.outcome
     elif policy != "myopic":
         raise InputError("stored results already have their policy. Leave the policy out, or run the suite again.")
     elif isinstance(subject, SuiteResults):

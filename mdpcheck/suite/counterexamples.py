@@ -12,7 +12,7 @@ from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.loading import to_toml
 from mdpcheck.assembly.verdicts.results import Verification
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError, suggest
 from mdpcheck.progress import Progress, silent
 
@@ -90,7 +90,7 @@ def _made(keys: Keys) -> Instance | None:
 
 def _verified(instance: Instance | None, candidate: Candidate) -> Verification | None:
     try:
-        return study(instance, candidate).result if instance else None
+        return gather_evidence(instance, candidate).result if instance else None
     except InputError:
         return None
 

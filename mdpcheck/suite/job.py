@@ -9,7 +9,7 @@ from mdpcheck.assembly.mdps.costing import costs_of
 from mdpcheck.assembly.system.candidates import Candidate
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.tables import Table
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.machine import limited
 from mdpcheck.version import __version__
@@ -57,7 +57,7 @@ def perform(job: Job, threads: int, memory: float | None) -> Record:
         return job.failed("crashed", f"The worker has mdpcheck {__version__}, not {job.package}. Install the same.")
     try:
         with limited(threads=threads, memory=memory):
-            found = study(Instance(**job.keys), job.candidate, job.max_sweeps)
+            found = gather_evidence(Instance(**job.keys), job.candidate, job.max_sweeps)
             costs = costs_of(found.myopic)
     except (TooLargeError, MemoryError) as error:
         return job.failed("too-large", str(error) or "It ran out of memory.")

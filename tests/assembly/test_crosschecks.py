@@ -5,7 +5,7 @@ import pytest
 from mdpcheck import Gain, crosscheck, load
 from mdpcheck.assembly.system.simulation import simulate
 from mdpcheck.assembly.verdicts import crosschecks
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 
 from support import KNOWN
 
@@ -22,7 +22,7 @@ def test_the_methods_agree(name):
 
 
 def test_every_method_fails_a_wrong_gain(case1):
-    found = study(case1)
+    found = gather_evidence(case1)
     wrong = replace(found, result=replace(found.result, optimal=Gain(1.4, 1.4, 1.4)))
     checked = crosschecks.run_crosschecks(wrong, steps=STEPS)
     assert checked.outcome == "disagree"
@@ -49,8 +49,8 @@ def test_the_users_bounds_do_not_make_the_real_system_disagree(case1):
 
 
 def test_the_simulation_is_seeded_and_tells_policies_apart(table2):
-    guide = study(table2).exact_in_time.guide
-    fixed = (6 - guide.grid.positions).clip(0)[None, :]
-    first, again, other = (simulate(table2, fixed, guide.grid.positions[0], seed, STEPS) for seed in (1, 1, 2))
+    wide_solution = gather_evidence(table2).exact_in_time.wide_solution
+    fixed = (6 - wide_solution.grid.positions).clip(0)[None, :]
+    first, again, other = (simulate(table2, fixed, wide_solution.grid.positions[0], seed, STEPS) for seed in (1, 1, 2))
     assert first == again != other
     assert 2.95 < first.lower < 3.49591332 < first.upper

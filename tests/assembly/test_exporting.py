@@ -42,7 +42,7 @@ def test_storm_finds_our_gain_and_our_states(stormpy, tmp_path, name, suffix):
 def test_storm_finds_the_gain_of_the_slotted_model(stormpy, tmp_path, table2):
     instance = table2.replace(lead_time=0.5, bounds={"queue": 3, "position": [0, 3], "order": 3})
     export(instance, tmp_path / "m.nm", slotted=True)
-    (slotted,) = (leg for leg in verify(instance).legs if leg.bounds.slots)
+    (slotted,) = (solved for solved in verify(instance).legs if solved.bounds.slots)
     assert storm_gain(stormpy, tmp_path / "m.nm")[0] == pytest.approx(slotted.optimal.gain, rel=2e-6)
 
 

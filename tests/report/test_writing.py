@@ -9,7 +9,7 @@ from markdown_it import MarkdownIt
 
 from mdpcheck import InputError, audit, load, read_results, write_report
 from mdpcheck.assembly.reports import documents
-from mdpcheck.assembly.verdicts.dossier import gather
+from mdpcheck.assembly.reports.gathering import gather
 from mdpcheck.report.blocks import Code, Columns, Finding, Heading, Items, Text
 from mdpcheck.report.writing import write_document
 

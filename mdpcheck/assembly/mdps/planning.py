@@ -1,8 +1,8 @@
 """Choosing bounds.
 
-The reduced MDP is cheap, so it is solved on a much wider box first. That *guide* shows how far the optimum
+The reduced MDP is cheap, so it is solved on a much wider box first. That wide MDP shows how far the optimum
 and the candidates really go. The full MDP gets those ranges with room to spare on every side, and the
-guide then stands for the untruncated system when the effect of the bounds is measured.
+wide MDP then stands for the untruncated system when the effect of the bounds is measured.
 """
 
 import math
@@ -80,27 +80,27 @@ class Use:
 
 
 def plan(production: Production, first: Box, tables: Sequence[Table]) -> tuple[Box, Reduced]:
-    """Bounds that hold `first`, the tables and the optimum with room to spare, and the guide that showed it."""
+    """Bounds that hold `first`, the tables and the optimum with room to spare, and the wide MDP that showed it."""
     instance, tail = production.instance, production.tail
     guess = likely_box(production, first)
     wide = (guess | guess.overruled(instance.bounds)).widened({"queue", "low", "high"})
     while True:
         wide = replace(wide, order=wide.high - wide.low + production.shape(wide.queue)[0])
         require_room(production, wide, full=False)
-        guide = Reduced(Grid(production, wide, full=False))
-        box = first | _needs(guide, guide.use, tail, tail)
+        wide_solution = Reduced(Grid(production, wide, full=False))
+        box = first | _needs(wide_solution, wide_solution.use, tail, tail)
         for table in tables:
-            box |= _needs(guide, Use.on(guide.grid, guide.grid.wishes(table)), 0, tail)
+            box |= _needs(wide_solution, Use.on(wide_solution.grid, wide_solution.grid.wishes(table)), 0, tail)
         margin = max(ROOM, (box.high - box.low) // 5)
         cramped = {"low"} if box.low - margin < wide.low else {"high"} if box.high + margin > wide.high else set()
         if not cramped:
-            return box, guide
+            return box, wide_solution
         wide = wide.widened(cramped)
 
 
-def _needs(guide: Reduced, use: Use, tail: float, floor_tail: float) -> Box:
+def _needs(wide_solution: Reduced, use: Use, tail: float, floor_tail: float) -> Box:
     """Under an order cap no floor is out of reach, so the floor is set by probability."""
     after = use.position + use.order
-    low = -use.top(-after, floor_tail if guide.grid.instance.order_cap else tail) - ROOM
-    order = min(use.top(use.order, tail) + 1, guide.grid.instance.order_cap or math.inf)
+    low = -use.top(-after, floor_tail if wide_solution.grid.instance.order_cap else tail) - ROOM
+    order = min(use.top(use.order, tail) + 1, wide_solution.grid.instance.order_cap or math.inf)
     return Box(0, int(order), low, use.top(after, tail) + ROOM)

@@ -104,7 +104,7 @@ def first_box(production: Production, tables: Sequence[Table], rows: int) -> Box
     queue = rows + 1
     if production.can_queue:
         longest = production.reach(production.tail)
-        if instance.bounds.queue is not None:  # then only the guide needs the tail, and need not have it all
+        if instance.bounds.queue is not None:  # then only the wide MDP needs the tail, and need not have it all
             longest = min(longest, max(1000, 4 * instance.bounds.queue))
         beyond = np.cumsum(production.queue_law(longest)[::-1])[:: instance.phases]
         descent = rows + production.shape(production.saturation)[0]  # the last row must be reachable from above, too

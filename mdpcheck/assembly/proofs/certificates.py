@@ -15,7 +15,7 @@ from mdpcheck.files import PathLike, atomic
 if TYPE_CHECKING:
     from mdpcheck.assembly.system.candidates import Policy
     from mdpcheck.assembly.system.instance import Instance
-    from mdpcheck.assembly.verdicts.study import Study
+    from mdpcheck.assembly.verdicts.evidence import Evidence
     from mdpcheck.progress import Progress
 
 MOST_STATES = 3_000_000
@@ -78,20 +78,20 @@ def _outward(low: Fraction, high: Fraction) -> checker.Interval:
     return math.floor(low * grain) / grain, math.ceil(high * grain) / grain
 
 
-def build(found: "Study") -> tuple[dict[str, Any], Proof]:
+def build(found: "Evidence") -> tuple[dict[str, Any], Proof]:
     """A certificate for a finished verification. Its claims are what the checker measures."""
     from mdpcheck.assembly.proofs.lifting import Lifter
     from mdpcheck.mdp.types import ACCURACY
 
-    leg, result = found.exact_in_time, found.result
+    solved, result = found.exact_in_time, found.result
     if result.candidate_table is None:
         raise InputError("a certificate is for a base-stock table, not a function. Give a Table or a CSV file.")
     mend = "Reduce lead_time, or tighten [bounds] queue, order and position."
-    if leg.grid.n_states > MOST_STATES:
+    if solved.grid.n_states > MOST_STATES:
         raise TooLargeError(
-            f"the MDP has {leg.grid.n_states:,} states, and a certificate holds {MOST_STATES:,}. {mend}"
+            f"the MDP has {solved.grid.n_states:,} states, and a certificate holds {MOST_STATES:,}. {mend}"
         )
-    grid, instance = leg.reduced.grid, result.instance
+    grid, instance = solved.reduced.grid, result.instance
     table = result.candidate_table.to_list()
     certificate: dict[str, Any] = {
         "format": "mdpcheck-certificate",
@@ -110,9 +110,9 @@ def build(found: "Study") -> tuple[dict[str, Any], Proof]:
 
     # Where the intervals are apart, inequalities prove the refutation, and exact gains are worth less effort.
     lifter = Lifter(model, grid, 1200 if result.candidate.lower > result.optimal.upper else 2500)
-    orders, values = grid.clip(grid.wishes(result.candidate_table)), leg.reduced.solution.values
+    orders, values = grid.clip(grid.wishes(result.candidate_table)), solved.reduced.solution.values
     bias = lifter.bias(orders)
-    best = lifter.exact_optimum(leg.reduced.best.ravel(), values)
+    best = lifter.exact_optimum(solved.reduced.best.ravel(), values)
     own = best and (best if lifter.optimal_orders == orders.tolist() else lifter.exact(orders, bias))
     digits = lifter.denominator(best, own).bit_length() * 0.302 + 10 if best and own else math.inf
     if not (best and own) or digits > _MOST_DIGITS or (digits + 40) * (len(states) + len(reached)) > checker.MOST_BYTES:
@@ -139,11 +139,11 @@ def build(found: "Study") -> tuple[dict[str, Any], Proof]:
     certificate |= {key: str(low) if low == high else [str(low), str(high)] for key, (low, high) in claims.items()}
     certificate |= lists
     proof = _proof(certificate, optimum, candidate)
-    solved, slack = leg.solution.gain, ACCURACY * max(leg.solution.gain.upper, grid.scale)
-    if optimum[0] > solved.upper + slack or optimum[1] < solved.lower - slack:
-        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {solved.gain:.9g}.")
-    elif leg.judged[0].obstacles:
-        proof = replace(proof, caveat=f"The proof is about these bounds only: {leg.judged[0].reason}.")
+    optimum, slack = solved.solution.gain, ACCURACY * max(solved.solution.gain.upper, grid.scale)
+    if optimum[0] > optimum.upper + slack or optimum[1] < optimum.lower - slack:
+        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {optimum.gain:.9g}.")
+    elif solved.judged[0].obstacles:
+        proof = replace(proof, caveat=f"The proof is about these bounds only: {solved.judged[0].reason}.")
     elif proof.verdict == "bounded" and result.verdict != "optimal":
         proof = replace(proof, caveat=f"The interval is too wide to settle the matter. {result.summary}")
     return certificate, proof
@@ -153,9 +153,9 @@ def certify(
     instance: "Instance", path: PathLike, policy: "Policy" = "myopic", *, progress: "Progress | None" = None
 ) -> Proof:
     """Write a certificate that `check`, or the checker on its own, can verify. Return what it proves."""
-    from mdpcheck.assembly.verdicts.verification import study
+    from mdpcheck.assembly.verdicts.verification import gather_evidence
 
-    found = study(instance, policy, progress=progress)
+    found = gather_evidence(instance, policy, progress=progress)
     if progress:
         progress("making the certificate")
     certificate, proof = build(found)

@@ -9,10 +9,10 @@ from typing import Any
 
 from mdpcheck.assembly.audit.auditing import Audit
 from mdpcheck.assembly.proofs.certificates import Proof
-from mdpcheck.assembly.reports import plots, policy_plots, studies, verdicts
+from mdpcheck.assembly.reports import plots, policy_plots, summaries, verdicts
+from mdpcheck.assembly.reports.gathering import Findings
 from mdpcheck.assembly.reports.verdicts import Facts, figure
 from mdpcheck.assembly.system.loading import to_toml
-from mdpcheck.assembly.verdicts.dossier import Dossier
 from mdpcheck.report.blocks import Block, Code, Columns, Finding, Heading, Items, Picture, Text
 from mdpcheck.suite.results import SuiteResults
 from mdpcheck.version import __version__
@@ -51,10 +51,10 @@ def _not_proved(results: list[Any], exact: bool) -> list[Block]:
     return [Heading("What is not proved"), Items(items)]
 
 
-def _claims(result: Facts, dossier: Dossier) -> list[Block]:
-    proof, table = dossier.proof, verdicts.claims(result)
+def _claims(result: Facts, findings: Findings) -> list[Block]:
+    proof, table = findings.proof, verdicts.claims(result)
     proved = isinstance(proof, Proof) and result["policy"] == "myopic" and proof.verdict == result["verdict"]
-    simulated = dossier.crosscheck and any(m.name == "simulation" and m.agrees for m in dossier.crosscheck.methods)
+    simulated = findings.crosscheck and any(m.name == "simulation" and m.agrees for m in findings.crosscheck.methods)
 
     def evidence(claim: Facts) -> str:
         if proved and claim["id"] in ("theorem-3", "theorem-6"):
@@ -72,22 +72,22 @@ def _claims(result: Facts, dossier: Dossier) -> list[Block]:
     return [*blocks, opening, Items([*proof.statement[1:], *filter(None, [proof.caveat])])]
 
 
-def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]:
-    diff, instance, proof = dossier.diff, dossier.diff.verification.instance, dossier.proof
+def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block]]:
+    diff, instance, proof = findings.diff, findings.diff.verification.instance, findings.proof
     result = diff.verification.to_dict()
     opening = verdicts.finding(result)
-    checks = verdicts.crosschecks(dossier.crosscheck.to_dict()) if dossier.crosscheck else [Text("None was run.")]
-    if dossier.crosscheck and dossier.crosscheck.outcome == "disagree":
+    checks = verdicts.crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]
+    if findings.crosscheck and findings.crosscheck.outcome == "disagree":
         opening.insert(
             1, Finding("disagree", "A cross-check disagrees with the solver, so do not rely on this verdict.")
         )
-    if dossier.contradicted:
+    if findings.contradicted:
         opening.insert(
             1, Finding("refuted", "The exact certificate refutes the candidate, by less than floating point shows.")
         )
     policy = "" if result["policy"] == "myopic" else f" --policy {shlex.quote(result['policy'])}"
     file = shlex.quote(source or "instance.toml")
-    commands = [f"mdpcheck report {file}{policy}{' --quick' * (dossier.crosscheck is None)} -o report.html"]
+    commands = [f"mdpcheck report {file}{policy}{' --quick' * (findings.crosscheck is None)} -o report.html"]
     if isinstance(proof, Proof):
         commands += [f"mdpcheck certify {file}{policy} -o proof.json.gz", "mdpcheck check proof.json.gz"]
     demand, capacity = instance.rates
@@ -101,7 +101,7 @@ def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]
             f"The critical fractile is {fractile:.4g}."
         ),
         Heading("The claims"),
-        *_claims(result, dossier),
+        *_claims(result, findings),
         Heading("The table and the optimum"),
         *verdicts.targets(result),
         *verdicts.gains(result),
@@ -118,12 +118,12 @@ def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]
             "orderings",
             "Production J(i) within a lead time from queue length i. The two orderings hold when no curves cross."
             + " Shown for phase 0." * (instance.phases > 1),
-            partial(plots.orderings, dossier.beyond, len(diff.verification.table), fractile),
+            partial(plots.orderings, findings.beyond, len(diff.verification.table), fractile),
         ),
         Picture(
             "interval",
             "The guaranteed interval for the optimal gain. A last sharp drop is a restart from a better iterate.",
-            partial(plots.closing, dossier.history),
+            partial(plots.closing, findings.history),
         ),
         Heading("The truncation"),
         *verdicts.truncation(result),
@@ -135,13 +135,13 @@ def of_instance(dossier: Dossier, source: str | None) -> tuple[str, list[Block]]
 
 
 def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
-    done, failed = [result for result in suite.results if result["status"] == "done"], studies.failures(suite)
+    done, failed = [result for result in suite.results if result["status"] == "done"], summaries.failures(suite)
     blocks: list[Block] = [
-        studies.suite_finding(suite),
+        summaries.suite_finding(suite),
         Picture("verdicts", "The outcomes, by each value of each factor.", partial(plots.outcomes, suite)),
     ]
     if failed:
-        blocks += [Heading("Failures"), *studies.failure_rows(failed, 60)]
+        blocks += [Heading("Failures"), *summaries.failure_rows(failed, 60)]
     for result in [result for result in failed if result["status"] == "done"][:3]:
         blocks += [
             Heading(f"In detail: {result['name']}"),
@@ -155,17 +155,17 @@ def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
             tally.setdefault(claim["title"], Counter())[claim["status"]] += 1
         statuses = ("holds", "fails", "undecided", "not-applicable")
         counts = [[title, *(str(count[status]) for status in statuses)] for title, count in tally.items()]
-        legs = [leg for result in done for leg in result["legs"]]
-        at_bound = max(max(leg["bound_probabilities"].values()) for leg in legs)
+        mdps = [solved for result in done for solved in result["legs"]]
+        at_bound = max(max(solved["bound_probabilities"].values()) for solved in mdps)
         blocks += [
             Heading("The claims"),
             Columns("prrrr", ["Claim", *map(str.capitalize, statuses)], counts),
             Heading("Savings by factor"),
-            *studies.factor_rows(suite),
+            *summaries.factor_rows(suite),
             Heading("The truncation"),
             Text(
                 f"The largest probability at any bound is {at_bound:.1g}, and far "
-                f"wider bounds move no gain by more than {max(leg['truncation_error'] for leg in legs):.1g} of itself."
+                f"wider bounds move no gain by more than {max(each['truncation_error'] for each in mdps):.1g} of itself."
             ),
         ]
     rows = [
@@ -189,7 +189,7 @@ def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
 
 
 def of_audit(found: Audit) -> tuple[str, list[Block]]:
-    blocks = studies.audit(found)
+    blocks = summaries.audit(found)
     blocks.insert(
         2, Picture("savings", "The mean saving in each row of the two tables.", partial(plots.audited, found))
     )

@@ -80,19 +80,25 @@ def targets(result: Facts) -> list[Block]:
 
 
 def gains(result: Facts) -> list[Block]:
-    legs = result["legs"]
+    mdps = result["legs"]
     rows = [
-        [leg["name"], f"{leg['states']:,}", str(leg["sweeps"]), interval(leg["optimal"]), interval(leg["candidate"])]
-        for leg in legs
+        [
+            solved["name"],
+            f"{solved['states']:,}",
+            str(solved["sweeps"]),
+            interval(solved["optimal"]),
+            interval(solved["candidate"]),
+        ]
+        for solved in mdps
     ]
     counts = (
         f"Of the {result['states']:,} states, {result['differing_states']:,} differ and are recurrent, "
         f"{result['transient_states']:,} differ but are transient, {result['tied_states']:,} are tied, and in "
         f"{result['bound_limited_states']:,} a bound decides the order."
     )
-    assumed = " ".join(f"The {leg['name']} assumes {leg['assumes']}." for leg in legs)
+    assumed = " ".join(f"The {solved['name']} assumes {solved['assumes']}." for solved in mdps)
     table = Columns("prrrr", ["Model", "States", "Sweeps", "Optimal gain", "Candidate's gain"], rows)
-    remarks = [counts] * legs[0]["converged"] + [assumed] * (len(legs) > 1)
+    remarks = [counts] * mdps[0]["converged"] + [assumed] * (len(mdps) > 1)
     return [table, *[Text(" ".join(remarks))] * bool(remarks)]
 
 
@@ -105,16 +111,16 @@ def claims(result: Facts) -> Columns:
 
 def truncation(result: Facts) -> list[Block]:
     blocks: list[Block] = []
-    for leg in result["legs"]:
-        bounds, chance = leg["bounds"], leg["bound_probabilities"]
+    for solved in result["legs"]:
+        bounds, chance = solved["bounds"], solved["bound_probabilities"]
         values = {"queue ≤": bounds["queue"], "order ≤": bounds["order"], "position ≥": bounds["position"][0]}
         values["position ≤"] = bounds["position"][1]
         parts = (f"{name} {value} ({p:.1g})" for (name, value), p in zip(values.items(), chance.values(), strict=True))
         slots = f", with {plural(bounds['slots'], 'slot')}" if "slots" in bounds else ""
         blocks.append(
             Text(
-                f"Bounds of the {leg['name']}{slots}, and the probability at each: {', '.join(parts)}. "
-                f"Far wider bounds move the gain by {leg['truncation_error']:.1g} of itself."
+                f"Bounds of the {solved['name']}{slots}, and the probability at each: {', '.join(parts)}. "
+                f"Far wider bounds move the gain by {solved['truncation_error']:.1g} of itself."
             )
         )
     return blocks

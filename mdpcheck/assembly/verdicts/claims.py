@@ -11,8 +11,9 @@ import numpy as np
 
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic, survival
-from mdpcheck.assembly.verdicts.legs import Judged, SolvedLeg
 from mdpcheck.assembly.verdicts.results import Claim, Status
+from mdpcheck.assembly.verdicts.rules import Judged
+from mdpcheck.assembly.verdicts.solved import SolvedMDP
 from mdpcheck.mdp.types import ACCURACY, Floats, Kind, Mask, Verdict
 
 _ROUNDING = 1e-12
@@ -137,20 +138,20 @@ def broken_steps(myopic: Myopic) -> list[str]:
 
 
 def _same_gain(
-    id: str, title: str, outside: Sequence[str], leg: SolvedLeg, other: float, what: str, sure: bool
+    id: str, title: str, outside: Sequence[str], solved: SolvedMDP, other: float, what: str, sure: bool
 ) -> Claim:
-    gain = leg.solution.gain
-    difference = abs(gain.gain - other) / max(abs(other), leg.grid.scale)
+    gain = solved.solution.gain
+    difference = abs(gain.gain - other) / max(abs(other), solved.grid.scale)
     status: Status = "holds" if difference <= ACCURACY else "fails" if sure else "undecided"
     detail = f"The MDP gives {gain.gain:.9g} and {what} {other:.9g}."
-    if not leg.solution.converged:
+    if not solved.solution.converged:
         status, detail = "undecided", "The iteration did not converge."
     elif status == "undecided":
         detail += " The bounds may account for the difference."
-    return _claim(id, title, outside, status, ACCURACY - difference, (leg.grid.n_states, "states"), detail)
+    return _claim(id, title, outside, status, ACCURACY - difference, (solved.grid.n_states, "states"), detail)
 
 
-def gain_claims(myopic: Myopic, full: SolvedLeg, deciding: SolvedLeg) -> list[Claim]:
+def gain_claims(myopic: Myopic, full: SolvedMDP, deciding: SolvedMDP) -> list[Claim]:
     reduced = full.reduced.solution
     return [
         _same_gain(
@@ -174,13 +175,13 @@ def gain_claims(myopic: Myopic, full: SolvedLeg, deciding: SolvedLeg) -> list[Cl
     ]
 
 
-def optimality_claim(instance: Instance, leg: SolvedLeg, judged: Judged, verdict: Verdict, reason: str) -> Claim:
+def optimality_claim(instance: Instance, solved: SolvedMDP, judged: Judged, verdict: Verdict, reason: str) -> Claim:
     """The margin is how much dearer the next best order is, at its least over the table's recurrent states."""
     number, found = 3 if instance.time == "continuous" else 6, judged.comparison
     recurrent = found.run.orbit.states[found.run.recurrent]
     margins = found.margins[recurrent[found.kinds[recurrent] != Kind.BOUND_LIMITED]]
     least = float(margins.min(initial=np.inf))
     margin = None if np.isinf(least) else 0.0 if abs(least) <= found.tolerance else least
-    title, checked = f"Theorem {number}: the myopic table is optimal", (leg.grid.n_states, "states")
+    title, checked = f"Theorem {number}: the myopic table is optimal", (solved.grid.n_states, "states")
     detail = f"{reason[0].upper()}{reason[1:]}."
     return _claim(f"theorem-{number}", title, departures(instance), _STATUS[verdict], margin, checked, detail)

@@ -10,7 +10,7 @@ from scipy import sparse
 
 from mdpcheck.assembly.mdps.exporting import as_sparse
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.matrix import MDP
 from mdpcheck.mdp.types import ACCURACY, Gain
@@ -18,7 +18,7 @@ from mdpcheck.progress import Progress, silent
 
 if TYPE_CHECKING:
     from mdpcheck.assembly.mdps.grid import Grid
-    from mdpcheck.assembly.verdicts.study import Study
+    from mdpcheck.assembly.verdicts.evidence import Evidence
 
 SIMULATED_STEPS = 20_000_000
 _MOST_STATES = 4000  # pymdptoolbox makes a dense copy of each matrix to validate it
@@ -127,10 +127,10 @@ def _same(gain: float, reference: float, scale: float) -> bool:
     return abs(gain - reference) <= ACCURACY * max(abs(reference), scale)
 
 
-def _solvers(found: "Study", progress: Progress) -> list[Method]:
+def _solvers(found: "Evidence", progress: Progress) -> list[Method]:
     solvers: dict[str, Callable[[MDP, float], float]] = {"pymdptoolbox": toolbox_gain, "linear-program": programme_gain}
-    leg = found.exact_in_time
-    if (small := _small_enough(leg.grid)) is None:
+    solved = found.exact_in_time
+    if (small := _small_enough(solved.grid)) is None:
         return [
             Method(name, None, None, None, "Skipped: the model is too large, even on tighter bounds.")
             for name in solvers
@@ -138,7 +138,7 @@ def _solvers(found: "Study", progress: Progress) -> list[Method]:
     grid, where = small
     model, ours = as_sparse(grid), grid.solution
     # Whenever slots decide, their gain is the event-level one, so the same bounds mean the same gain.
-    reference = found.result.optimal.gain if grid.box == leg.grid.box else ours.gain.gain
+    reference = found.result.optimal.gain if grid.box == solved.grid.box else ours.gain.gain
     methods = []
     for name, solver in solvers.items():
         progress(f"running {name}")
@@ -153,23 +153,26 @@ def _solvers(found: "Study", progress: Progress) -> list[Method]:
     return methods
 
 
-def _unbounded(found: "Study") -> bool:
+def _unbounded(found: "Evidence") -> bool:
     """Whether the bounds leave the gain as it is in the real system."""
-    return max(found.leg.truncation_error, found.exact_in_time.truncation_error) <= ACCURACY / 4
+    return max(found.deciding.truncation_error, found.exact_in_time.truncation_error) <= ACCURACY / 4
 
 
 def run_crosschecks(
-    found: "Study", seed: int = 0, steps: int = SIMULATED_STEPS, progress: Progress = silent
+    found: "Evidence", seed: int = 0, steps: int = SIMULATED_STEPS, progress: Progress = silent
 ) -> Crosscheck:
     from mdpcheck.assembly.system.simulation import CONFIDENCE, simulate
 
-    instance, myopic, guide = found.result.instance, found.myopic, found.exact_in_time.guide
+    instance, myopic, wide_solution = found.result.instance, found.myopic, found.exact_in_time.wide_solution
     methods = _solvers(found, progress)
     reference, aside = found.result.optimal.gain, ""
     if not _unbounded(found):
-        reference, aside = (guide.solution.gain.gain, " Held against our solver on wider bounds than the file's.")
+        reference, aside = (
+            wide_solution.solution.gain.gain,
+            " Held against our solver on wider bounds than the file's.",
+        )
     if myopic.attains(myopic.orders):
-        agrees = _same(myopic.equation_7, reference, guide.grid.scale)
+        agrees = _same(myopic.equation_7, reference, wide_solution.grid.scale)
         methods.append(
             Method("equation-7", myopic.equation_7, reference, agrees, f"With the whole tail of the queue.{aside}")
         )
@@ -178,9 +181,9 @@ def run_crosschecks(
             Method("equation-7", None, None, None, "Skipped: Eq. (7) is not the gain of the myopic table here.")
         )
     progress("simulating")
-    simulated = simulate(instance, guide.best, guide.grid.positions[0], seed, steps)
-    slack = simulated.width / 2 + max(ACCURACY, 10 / steps) * max(reference, guide.grid.scale)
-    length = f"about {steps:,} {guide.grid.production.unit}s"
+    simulated = simulate(instance, wide_solution.best, wide_solution.grid.positions[0], seed, steps)
+    slack = simulated.width / 2 + max(ACCURACY, 10 / steps) * max(reference, wide_solution.grid.scale)
+    length = f"about {steps:,} {wide_solution.grid.production.unit}s"
     detail = f"The optimal policy, {length}, seed {seed}, {CONFIDENCE:.1%} confidence.{aside}"
     agrees = abs(simulated.gain - reference) <= slack
     methods.append(Method("simulation", simulated.gain, reference, agrees, detail, (simulated.lower, simulated.upper)))
@@ -193,4 +196,4 @@ def crosscheck(
     """The optimal gain from pymdptoolbox, a linear program, Eq. (7) and a simulation, each held against ours."""
     if seed < 0 or steps < 100_000:
         raise InputError("the simulation needs a seed of 0 or more and at least 100,000 steps. Raise them.")
-    return run_crosschecks(study(instance, progress=progress), seed, steps, progress or silent)
+    return run_crosschecks(gather_evidence(instance, progress=progress), seed, steps, progress or silent)

@@ -9,7 +9,7 @@ import numpy as np
 
 from mdpcheck.assembly.system.candidates import Policy, State
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.assembly.verdicts.witness import policy_graph, witness
 from mdpcheck.errors import InputError, suggest
 from mdpcheck.files import PathLike, write_csv
@@ -19,7 +19,7 @@ from mdpcheck.progress import Progress
 if TYPE_CHECKING:
     import networkx
 
-    from mdpcheck.assembly.verdicts.study import Study
+    from mdpcheck.assembly.verdicts.evidence import Evidence
 
 DIFFERING = ("recurrent", "transient")
 KINDS = (*DIFFERING, "tied", "bound-limited")
@@ -54,12 +54,12 @@ class Difference:
 class Diff:
     """The comparison behind a verification, state by state."""
 
-    def __init__(self, found: "Study") -> None:
+    def __init__(self, found: "Evidence") -> None:
         self.verification = found.result
         self.excess = found.result.excess
         """The candidate's gain less the optimal one. The shares add up to it."""
-        self._study, self._leg, self._grid = found, found.leg, found.leg.grid
-        self._judged = found.leg.judged[0]
+        self._evidence, self._solved, self._grid = found, found.deciding, found.deciding.grid
+        self._judged = found.deciding.judged[0]
         self._comparison = self._judged.comparison
 
     def __repr__(self) -> str:
@@ -77,7 +77,7 @@ class Diff:
         """By (state, order)."""
         optimal = np.empty((len(states), self._grid.most.max() + 1), dtype=bool)
         for start in range(0, len(states), _CHUNK):
-            q = self._grid.q_values(self._leg.solution, states[start : start + _CHUNK])
+            q = self._grid.q_values(self._solved.solution, states[start : start + _CHUNK])
             optimal[start : start + _CHUNK] = q <= q.min(axis=1, keepdims=True) + self._comparison.tolerance
         return optimal
 
@@ -127,8 +127,11 @@ class Diff:
         """The shortest sequence of events from the empty system to the worst state that the candidate reaches."""
         reached = self._comparison.run.orbit.states
         differing = reached[np.isin(self._comparison.kinds[reached], [Kind.RECURRENT, Kind.TRANSIENT])]
+        if not len(differing):
+            return ()
         ranked: list[Any] = [column[:1] for column in self._comparison.ranked(differing)]
-        return tuple(line for worst in self._rows(*ranked) for line in witness(self._leg, int(ranked[0][0]), worst))
+        worst = next(self._rows(*ranked))
+        return tuple(witness(self._solved, int(ranked[0][0]), worst.optimal_orders, worst.regret))
 
     def q_values(
         self, queue: int, position: int, *, phase: int = 0, pipeline: Collection[int] | None = None
@@ -146,12 +149,12 @@ class Diff:
         state = (queue * grid.kernel.phases + phase) * grid.shape[1] + position - grid.positions[0]
         for entry in due:
             state = state * grid.digits + entry
-        q = grid.q_values(self._leg.solution, np.array([state]))[0]
+        q = grid.q_values(self._solved.solution, np.array([state]))[0]
         return {order: float(value - q.min()) for order, value in enumerate(q) if np.isfinite(value)}
 
     def graph(self) -> "networkx.DiGraph":
         """The candidate's recurrent moves between (queue, position) points, as in the paper's Figure 2."""
-        return policy_graph(self._study.exact_in_time)
+        return policy_graph(self._evidence.exact_in_time)
 
     def save(self, path: PathLike, kinds: Collection[str] = KINDS, queues: Collection[int] | None = None) -> None:
         """Write the states as CSV; by default all that do not simply agree."""
@@ -183,7 +186,7 @@ class Diff:
             return np.bincount(line, chance * after, grid.shape[0]) / np.where(mass > 0, mass, np.nan)
 
         levels = [
-            usual(each.line, each.position + each.order, each.probability) for each in (use, self._leg.reduced.use)
+            usual(each.line, each.position + each.order, each.probability) for each in (use, self._solved.reduced.use)
         ]
         tables: tuple[Any, ...] = (regret, probability, visited, limited.all(axis=2), *levels)
         return Cells(grid.positions, *(table.reshape(-1, grid.kernel.phases, *table.shape[1:]) for table in tables))
@@ -213,4 +216,4 @@ def diff(
     >>> worst.state.queue, worst.state.position, worst.candidate_order, worst.optimal_orders
     (0, 3, 2, (1,))
     """
-    return Diff(study(instance, policy, max_sweeps, progress))
+    return Diff(gather_evidence(instance, policy, max_sweeps, progress))

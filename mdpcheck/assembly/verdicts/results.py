@@ -31,7 +31,7 @@ class Claim:
 
 
 @dataclass(frozen=True)
-class Leg:
+class MDPSummary:
     """One MDP that was solved. Discrete time has one; continuous time has a slotted and an event-level one."""
 
     name: str
@@ -57,7 +57,7 @@ class Leg:
 class Verification:
     """The verdict on one candidate policy. Gains are per unit of time.
 
-    The gains, counts and bounds are those of legs[0], the leg that decides.
+    The gains, counts and bounds are those of legs[0], the MDP that decides.
     """
 
     instance: Instance
@@ -82,7 +82,7 @@ class Verification:
     """The largest regret that counted as a tie."""
     bounds: Bounds
     claims: tuple[Claim, ...]
-    legs: tuple[Leg, ...]
+    legs: tuple[MDPSummary, ...]
     notes: tuple[str, ...]
 
     @property
@@ -112,7 +112,7 @@ class Verification:
             "optimal_policy": self.optimal_policy.to_dict(),
             "bounds": self.bounds.to_dict(),
             "claims": [asdict(claim) for claim in self.claims],
-            "legs": [leg.to_dict() for leg in self.legs],
+            "legs": [solved.to_dict() for solved in self.legs],
             "notes": list(self.notes),
             "excess": self.excess,
             "outcome": self.outcome,

@@ -4,25 +4,25 @@ from typing import TYPE_CHECKING
 
 from mdpcheck.assembly.system.candidates import Candidate, Policy
 from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.verdicts.preparation import prepare
 from mdpcheck.assembly.verdicts.results import Verification
-from mdpcheck.assembly.verdicts.setting import prepare
 from mdpcheck.mdp.types import MAX_SWEEPS
 from mdpcheck.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from mdpcheck.assembly.verdicts.study import Study
+    from mdpcheck.assembly.verdicts.evidence import Evidence
 
 
-def study(
+def gather_evidence(
     instance: Instance,
     policy: Policy | Candidate = "myopic",
     max_sweeps: int | None = None,
     progress: Progress | None = None,
-) -> "Study":
-    setting = prepare(instance, policy)
-    from mdpcheck.assembly.verdicts.study import conduct  # loads the compiler, so it comes after every refusal
+) -> "Evidence":
+    problem = prepare(instance, policy)
+    from mdpcheck.assembly.verdicts.evidence import find_evidence  # loads the compiler, so it comes after every refusal
 
-    return conduct(instance, setting, max_sweeps or MAX_SWEEPS, progress or silent)
+    return find_evidence(instance, problem, max_sweeps or MAX_SWEEPS, progress or silent)
 
 
 def verify(
@@ -36,4 +36,4 @@ def verify(
     >>> verify(load("case1")).verdict, verify(load("case1"), "fixed").verdict
     ('optimal', 'suboptimal')
     """
-    return study(instance, policy, max_sweeps, progress).result
+    return gather_evidence(instance, policy, max_sweeps, progress).result

@@ -10,8 +10,7 @@ from mdpcheck.assembly.system.candidates import State
 if TYPE_CHECKING:
     import networkx
 
-    from mdpcheck.assembly.verdicts.differences import Difference
-    from mdpcheck.assembly.verdicts.legs import SolvedLeg
+    from mdpcheck.assembly.verdicts.solved import SolvedMDP
 
 
 def in_words(state: State, phases: int) -> str:
@@ -24,8 +23,8 @@ def _count(number: int, one: str, many: str) -> str:
     return f"{number or 'no'} {many if number > 1 else one}"
 
 
-def witness(leg: "SolvedLeg", goal: int, worst: "Difference") -> list[str]:
-    grid, judged = leg.grid, leg.judged[0]
+def witness(solved: "SolvedMDP", goal: int, optimal_orders: tuple[int, ...], regret: float) -> list[str]:
+    grid, judged = solved.grid, solved.judged[0]
     path = np.array([state for state, _ in judged.comparison.run.orbit.path(goal)])
     phases, orders = grid.kernel.phases, judged.orders[path].tolist()
     wishes = grid.pick(judged.wishes, path).tolist()
@@ -39,18 +38,18 @@ def witness(leg: "SolvedLeg", goal: int, worst: "Difference") -> list[str]:
             f"{grid.production.unit.capitalize()} {step}: order {order or 'nothing'}{bounded}; {arrived} and "
             f"{_count(made, 'm1 is', 'm1 are')} finished. Now {in_words(after, phases)}."
         )
-    best = " or ".join(map(str, worst.optimal_orders))
+    best = " or ".join(map(str, optimal_orders))
     return [
         *lines,
-        f"Here the candidate orders {worst.candidate_order}, but {best} is optimal: regret {worst.regret:.6g}.",
+        f"Here the candidate orders {wishes[-1]}, but {best} is optimal: regret {regret:.6g}.",
     ]
 
 
-def policy_graph(leg: "SolvedLeg") -> "networkx.DiGraph":
+def policy_graph(solved: "SolvedMDP") -> "networkx.DiGraph":
     """Nodes have queue, phase, position and target. An edge's kind is order, arrival or production."""
     import networkx
 
-    kernel, use, graph = leg.grid.kernel, leg.judged[0].use, networkx.DiGraph()
+    kernel, use, graph = solved.grid.kernel, solved.judged[0].use, networkx.DiGraph()
 
     def node(line: int, position: int) -> str:
         queue, phase = divmod(line, kernel.phases)
@@ -59,8 +58,8 @@ def policy_graph(leg: "SolvedLeg") -> "networkx.DiGraph":
             graph.add_node(name, queue=queue, phase=phase, position=position, target=False)
         return name
 
-    place = use.position - leg.grid.positions[0]
-    orders = np.clip(use.order, leg.grid.least[place], leg.grid.most[place])
+    place = use.position - solved.grid.positions[0]
+    orders = np.clip(use.order, solved.grid.least[place], solved.grid.most[place])
     for line, position, order in np.unique(np.column_stack([use.line, use.position, orders]), axis=0).tolist():
         after = node(line, position + order)
         if order:

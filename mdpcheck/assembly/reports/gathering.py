@@ -9,7 +9,7 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import survival
 from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, run_crosschecks
 from mdpcheck.assembly.verdicts.differences import Diff
-from mdpcheck.assembly.verdicts.verification import study
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.types import Floats, Gain
 from mdpcheck.progress import Progress, silent
@@ -18,7 +18,7 @@ _MOST_CERTIFIED = 400_000
 
 
 @dataclass(frozen=True)
-class Dossier:
+class Findings:
     diff: Diff
     beyond: Floats
     """P(J > j) by (queue, j), in phase 0."""
@@ -39,9 +39,9 @@ class Dossier:
         return "refuted" if disagreed or self.contradicted else self.diff.verification.outcome
 
 
-def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress = silent) -> Dossier:
+def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress = silent) -> Findings:
     """`quick` leaves out the certificate and the cross-checks."""
-    found = study(instance, policy, progress=progress)
+    found = gather_evidence(instance, policy, progress=progress)
     proof: Proof | str
     if quick:
         proof = "this is a quick report."
@@ -54,6 +54,6 @@ def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress =
         except InputError as error:
             proof = str(error)
     crosscheck = None if quick else run_crosschecks(found, progress=progress)
-    return Dossier(
-        Diff(found), survival(found.myopic.law)[:: instance.phases], found.leg.solution.history, proof, crosscheck
+    return Findings(
+        Diff(found), survival(found.myopic.law)[:: instance.phases], found.deciding.solution.history, proof, crosscheck
     )

@@ -16,7 +16,7 @@ from mdpcheck.errors import InputError, expect, naming
 
 
 @dataclass(frozen=True)
-class Setting:
+class Problem:
     myopic: Myopic
     candidates: tuple[Candidate, ...]
     """The user's first and the myopic table last; they may be one."""
@@ -25,7 +25,7 @@ class Setting:
     notes: tuple[str, ...]
 
 
-def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
+def prepare(instance: Instance, policy: Policy | Candidate) -> Problem:
     expect(instance, Instance, "mdpcheck.load")
     candidate, notes = as_candidate(policy), []
     if isinstance(candidate.rule, Table) and candidate.rule.phases not in (1, instance.phases):
@@ -50,9 +50,9 @@ def prepare(instance: Instance, policy: Policy | Candidate) -> Setting:
     own = replace(as_candidate("myopic"), rule=myopic.table)
     alone = models(own)
     if candidate.rule is None and candidate.name == "myopic":
-        return Setting(myopic, (own,), alone, tuple(notes))
+        return Problem(myopic, (own,), alone, tuple(notes))
     if candidate.rule is None:
         level = best_fixed(myopic)[0]
         candidate = replace(candidate, title=f"{candidate.title} ({level})", rule=Table([level]))
     with naming(f"to hold the targets of {candidate.title}"):
-        return Setting(myopic, (candidate, own), models(candidate, own), tuple(notes))
+        return Problem(myopic, (candidate, own), models(candidate, own), tuple(notes))

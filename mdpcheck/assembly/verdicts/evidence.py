@@ -1,4 +1,4 @@
-"""Solving the legs of an instance, and weighing them into one verdict."""
+"""Solving the MDPs of an instance, and weighing them into one verdict."""
 
 from dataclasses import dataclass
 
@@ -7,14 +7,15 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.tables import Table
 from mdpcheck.assembly.verdicts import claims
-from mdpcheck.assembly.verdicts.legs import SolvedLeg, bound_name, run_leg
-from mdpcheck.assembly.verdicts.results import Leg, Verification
-from mdpcheck.assembly.verdicts.setting import Setting
+from mdpcheck.assembly.verdicts.preparation import Problem
+from mdpcheck.assembly.verdicts.results import MDPSummary, Verification
+from mdpcheck.assembly.verdicts.rules import bound_name
+from mdpcheck.assembly.verdicts.solved import SolvedMDP, solve_and_judge
 from mdpcheck.mdp.regret import tolerance_of
 from mdpcheck.mdp.types import ACCURACY, Kind, Verdict
 from mdpcheck.progress import Progress
 
-_LEGS = {
+_NAMES = {
     "period": ("full MDP", "nothing but its bounds"),
     "slot": ("slotted full MDP", "orders and cost readings at slot ends"),
     "event": ("event-level reduced MDP", "Eq. (4)"),
@@ -22,23 +23,23 @@ _LEGS = {
 
 
 @dataclass(frozen=True)
-class Study:
+class Evidence:
     """A verification with the arrays behind it, for those that go on to list, draw or certify."""
 
     result: Verification
     myopic: Myopic
-    leg: SolvedLeg
+    deciding: SolvedMDP
     """The one that decides."""
-    exact_in_time: SolvedLeg
+    exact_in_time: SolvedMDP
 
 
-def _weigh(legs: list[SolvedLeg], which: int) -> tuple[SolvedLeg, Verdict, str]:
-    """The deciding leg for one candidate, the verdict and its reason.
+def _weigh(mdps: list[SolvedMDP], which: int) -> tuple[SolvedMDP, Verdict, str]:
+    """The deciding MDP for one candidate, the verdict and its reason.
 
-    In continuous time the event-level leg has the true gains. The slotted one decides where it has them
+    In continuous time the event-level MDP has the true gains. The slotted one decides where it has them
     too. Unless orders cost money, which makes slots a mere approximation, "optimal" needs both.
     """
-    full, timed = legs[0], legs[-1]
+    full, timed = mdps[0], mdps[-1]
     ours, theirs = full.judged[which], timed.judged[which]
     if full is timed or timed.grid.instance.order_cost:
         return timed, theirs.verdict, theirs.reason
@@ -51,27 +52,27 @@ def _weigh(legs: list[SolvedLeg], which: int) -> tuple[SolvedLeg, Verdict, str]:
     return timed, theirs.verdict, theirs.reason
 
 
-def _leg(leg: SolvedLeg) -> Leg:
-    grid, judged = leg.grid, leg.judged[0]
+def _summarise(solved: SolvedMDP) -> MDPSummary:
+    grid, judged = solved.grid, solved.judged[0]
     uses = [
         {side: float(use.probability[mask].sum()) for side, mask in use.at(grid).items()}
-        for use in (judged.use, leg.reduced.use)
+        for use in (judged.use, solved.reduced.use)
     ]
-    return Leg(
-        *_LEGS[grid.production.unit],
+    return MDPSummary(
+        *_NAMES[grid.production.unit],
         judged.verdict,
         grid.n_states,
-        leg.solution.sweeps,
-        leg.solution.converged,
-        leg.solution.gain,
+        solved.solution.sweeps,
+        solved.solution.converged,
+        solved.solution.gain,
         judged.comparison.run.gain,
         grid.box.to_bounds(grid.production.steps if grid.production.unit == "slot" else None),
         {side: max(use[side] for use in uses) for side in uses[0]},
-        leg.truncation_error,
+        solved.truncation_error,
     )
 
 
-def _notes(myopic: Myopic, leg: SolvedLeg, form: PolicyForm) -> list[str]:
+def _notes(myopic: Myopic, solved: SolvedMDP, form: PolicyForm) -> list[str]:
     instance, notes = myopic.instance, []
     if outside := claims.departures(instance):
         steps = claims.broken_steps(myopic) or ["Every step of the argument still goes through."]
@@ -79,22 +80,26 @@ def _notes(myopic: Myopic, leg: SolvedLeg, form: PolicyForm) -> list[str]:
     if instance.time == "continuous" and instance.order_cost:
         notes.append("With an order cost it matters when one may order, so the slotted MDP is only an approximation.")
     if (
-        leg.grid.production.can_queue
+        solved.grid.production.can_queue
         and form.targets
-        and len(form.targets) > 0.8 * leg.grid.box.queue > leg.grid.production.saturation
+        and len(form.targets) > 0.8 * solved.grid.box.queue > solved.grid.production.saturation
     ):
         notes.append("The optimal target is still changing near the queue bound, so its last row may not hold beyond.")
-    if leg.truncation_error > ACCURACY and leg.guide.solution.converged and leg.reduced.solution.converged:
-        sides = " and ".join(bound_name(side, leg.grid.box) for side in leg.holding_back) or "the bounds"
+    if (
+        solved.truncation_error > ACCURACY
+        and solved.wide_solution.solution.converged
+        and solved.reduced.solution.converged
+    ):
+        sides = " and ".join(bound_name(side, solved.grid.box) for side in solved.holding_back) or "the bounds"
         notes.append(
             f"The gains are those of the bounded model: the optimum is held back by {sides}. "
-            f"On far wider bounds the optimal gain is {leg.guide.solution.gain.gain:.9g}."
+            f"On far wider bounds the optimal gain is {solved.wide_solution.solution.gain.gain:.9g}."
         )
     return notes
 
 
-def _summary(title: str, verdict: Verdict, reason: str, leg: SolvedLeg) -> str:
-    subject, found = title[0].upper() + title[1:], leg.judged[0].comparison
+def _summary(title: str, verdict: Verdict, reason: str, solved: SolvedMDP) -> str:
+    subject, found = title[0].upper() + title[1:], solved.judged[0].comparison
     if verdict == "inconclusive":
         return f"Inconclusive for {title}: {reason}."
     if verdict == "optimal":
@@ -106,21 +111,23 @@ def _summary(title: str, verdict: Verdict, reason: str, leg: SolvedLeg) -> str:
     return f"{subject} is suboptimal, by {excess:.6g}{percent} per unit of time: {reason}."
 
 
-def conduct(instance: Instance, setting: Setting, max_sweeps: int, progress: Progress) -> Study:
-    myopic, candidate = setting.myopic, setting.candidates[0]
-    legs = [run_leg(production, box, setting.candidates, max_sweeps, progress) for production, box in setting.models]
-    leg, verdict, reason = _weigh(legs, 0)
-    own_leg, own_verdict, own_reason = _weigh(legs, -1)
-    found = leg.judged[0].comparison
-    tolerance = tolerance_of(leg.solution, leg.grid.scale)
-    form = describe(leg.grid, leg.solution, tolerance) if leg.solution.converged else PolicyForm("unknown")
-    summaries = tuple(_leg(each) for each in sorted(legs, key=lambda each: each is not leg))
+def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progress: Progress) -> Evidence:
+    myopic, candidate = problem.myopic, problem.candidates[0]
+    mdps = [
+        solve_and_judge(production, box, problem.candidates, max_sweeps, progress) for production, box in problem.models
+    ]
+    solved, verdict, reason = _weigh(mdps, 0)
+    own, own_verdict, own_reason = _weigh(mdps, -1)
+    found = solved.judged[0].comparison
+    tolerance = tolerance_of(solved.solution, solved.grid.scale)
+    form = describe(solved.grid, solved.solution, tolerance) if solved.solution.converged else PolicyForm("unknown")
+    summaries = tuple(_summarise(each) for each in sorted(mdps, key=lambda each: each is not solved))
     result = Verification(
         instance=instance,
         policy=candidate.name,
         verdict=verdict,
-        summary=_summary(candidate.title, verdict, reason, leg),
-        states=leg.grid.n_states,
+        summary=_summary(candidate.title, verdict, reason, solved),
+        states=solved.grid.n_states,
         optimal=found.optimal,
         candidate=found.run.gain,
         table=myopic.table,
@@ -134,10 +141,10 @@ def conduct(instance: Instance, setting: Setting, max_sweeps: int, progress: Pro
         bounds=summaries[0].bounds,
         claims=(
             *claims.table_claims(myopic),
-            *claims.gain_claims(myopic, legs[0], own_leg),
-            claims.optimality_claim(instance, own_leg, own_leg.judged[-1], own_verdict, own_reason),
+            *claims.gain_claims(myopic, mdps[0], own),
+            claims.optimality_claim(instance, own, own.judged[-1], own_verdict, own_reason),
         ),
         legs=summaries,
-        notes=(*setting.notes, *_notes(myopic, leg, form)),
+        notes=(*problem.notes, *_notes(myopic, solved, form)),
     )
-    return Study(result, myopic, leg, legs[-1])
+    return Evidence(result, myopic, solved, mdps[-1])
