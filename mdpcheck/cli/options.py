@@ -1,6 +1,6 @@
 """The arguments that several commands share."""
 
-from typing import Annotated
+from typing import Annotated, Literal
 
 from typer import Argument, Option
 
@@ -18,3 +18,8 @@ Memory = Annotated[
 ]
 Rows = Annotated[int, Option("--rows", min=1, metavar="N", help="How many rows of differences to print.")]
 Seed = Annotated[int, Option("--seed", min=0, metavar="N", help="The seed of the random numbers.")]
+Mdp = Annotated[
+    Literal["auto", "full", "reduced"],
+    Option("--mdp", help="full holds every open order; reduced only their sum. auto takes full where it is practical."),
+]
+Verbose = Annotated[bool, Option("--verbose", "-v", help="Also print the evidence.")]

@@ -139,9 +139,9 @@ def build(found: "Evidence") -> tuple[dict[str, Any], Proof]:
     certificate |= {key: str(low) if low == high else [str(low), str(high)] for key, (low, high) in claims.items()}
     certificate |= lists
     proof = _proof(certificate, optimum, candidate)
-    optimum, slack = solved.solution.gain, ACCURACY * max(solved.solution.gain.upper, grid.scale)
-    if optimum[0] > optimum.upper + slack or optimum[1] < optimum.lower - slack:
-        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {optimum.gain:.9g}.")
+    gain, slack = solved.solution.gain, ACCURACY * max(solved.solution.gain.upper, grid.scale)
+    if optimum[0] > gain.upper + slack or optimum[1] < gain.lower - slack:
+        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {gain.gain:.9g}.")
     elif solved.judged[0].obstacles:
         proof = replace(proof, caveat=f"The proof is about these bounds only: {solved.judged[0].reason}.")
     elif proof.verdict == "bounded" and result.verdict != "optimal":

@@ -165,7 +165,7 @@ def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
             Heading("The truncation"),
             Text(
                 f"The largest probability at any bound is {at_bound:.1g}, and far "
-                f"wider bounds move no gain by more than {max(each['truncation_error'] for each in mdps):.1g} of itself."
+                f"wider bounds move no gain by more than {max(mdp['truncation_error'] for mdp in mdps):.1g} of itself."
             ),
         ]
     rows = [
