@@ -17,7 +17,9 @@ if TYPE_CHECKING:
     from mdpcheck.assembly.audit.auditing import Audit, audit
     from mdpcheck.assembly.mdps.costing import TableCosts, table
     from mdpcheck.assembly.mdps.exporting import export, to_mdp
-    from mdpcheck.assembly.proofs.certificates import Proof, certify, check
+    from mdpcheck.assembly.proofs.certificates import certify
+    from mdpcheck.assembly.proofs.checking import check
+    from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
     from mdpcheck.assembly.reports.policy_plots import plot_graph, plot_regret
     from mdpcheck.assembly.system.candidates import State
     from mdpcheck.assembly.system.instance import Bounds, Instance, Phase
@@ -27,6 +29,7 @@ if TYPE_CHECKING:
     from mdpcheck.assembly.verdicts.differences import Diff, Difference, diff
     from mdpcheck.assembly.verdicts.results import Claim, Verification
     from mdpcheck.assembly.verdicts.verification import verify
+    from mdpcheck.certificate.result import Proof
     from mdpcheck.formats.arrays import from_arrays
     from mdpcheck.formats.storage import read_mdp, read_policy, write_mdp
     from mdpcheck.mdp.matrix import MDP
@@ -51,7 +54,10 @@ _HOMES = {
     "proof.matrices": ("Optimum", "PolicyComparison", "compare", "solve"),
     "formats.storage": ("read_mdp", "read_policy", "write_mdp"),
     "mdp.types": ("Gain",),
-    "assembly.proofs.certificates": ("Proof", "certify", "check"),
+    "assembly.proofs.certificates": ("certify",),
+    "assembly.proofs.checking": ("check",),
+    "assembly.proofs.unbounded": ("UnboundedProof", "prove"),
+    "certificate.result": ("Proof",),
     "assembly.verdicts.crosschecks": ("Crosscheck", "crosscheck"),
     "assembly.verdicts.differences": ("Diff", "Difference", "diff"),
     "assembly.verdicts.results": ("Claim", "Verification"),
@@ -85,6 +91,7 @@ __all__ = [
     "Table",
     "TableCosts",
     "TooLargeError",
+    "UnboundedProof",
     "Verification",
     "__version__",
     "audit",
@@ -100,6 +107,7 @@ __all__ = [
     "load",
     "plot_graph",
     "plot_regret",
+    "prove",
     "read_mdp",
     "read_policy",
     "read_results",

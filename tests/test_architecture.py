@@ -8,7 +8,7 @@ import mdpcheck
 
 from support import CASE1, ROOT
 
-LAYERS = ["cli", "assembly", "report", "suite", "proof", "model", "formats", "mdp"]
+LAYERS = ["cli", "assembly", "report", "suite", "certificate", "proof", "model", "formats", "mdp"]
 LAYERS += ["numbers", "progress", "files", "machine", "errors", "version"]
 NOT_YET_GENERAL = ["report", "suite"]
 PACKAGE = ROOT / "mdpcheck"

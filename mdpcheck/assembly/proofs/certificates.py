@@ -3,12 +3,12 @@
 import gzip
 import json
 import math
-import os
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
 from mdpcheck.assembly.proofs import checker
+from mdpcheck.certificate.result import Proof
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.files import PathLike, atomic
 
@@ -22,52 +22,9 @@ MOST_STATES = 3_000_000
 _MOST_DIGITS = 3900
 
 
-@dataclass(frozen=True)
-class Proof:
-    """What a certificate proves about the bounded model that it names."""
-
-    valid: bool
-    statement: tuple[str, ...]
-    """The statement proved or, for an invalid certificate, what is wrong."""
-    verdict: str | None = None
-    """optimal or suboptimal; or bounded, where only the size of the gap is proved."""
-    lower: Fraction | None = None
-    upper: Fraction | None = None
-    """The optimal gain lies between the two."""
-    candidate_lower: Fraction | None = None
-    candidate_upper: Fraction | None = None
-    states: int = 0
-    caveat: str | None = None
-    """From `certify` alone: why the bounded model may not speak for the real system."""
-
-    @property
-    def exact(self) -> bool:
-        return self.valid and self.lower == self.upper and self.candidate_lower == self.candidate_upper
-
-    @property
-    def gain(self) -> Fraction | None:
-        """The optimal gain, or the middle of its interval."""
-        return None if self.lower is None or self.upper is None else (self.lower + self.upper) / 2
-
-    def to_dict(self) -> dict[str, Any]:
-        facts = vars(self) | {"gain": self.gain, "exact": self.exact}
-        return {key: str(value) if isinstance(value, Fraction) else value for key, value in facts.items()}
-
-
 def _proof(certificate: dict[str, Any], optimum: checker.Interval, candidate: checker.Interval) -> Proof:
     lines = tuple(checker.statement(certificate, optimum, candidate))
     return Proof(True, lines, checker.conclusion(optimum, candidate), *optimum, *candidate, len(certificate["states"]))
-
-
-def check(path: PathLike) -> Proof:
-    """Check a certificate with the stand-alone checker."""
-    try:
-        found = checker.check(os.fspath(path))
-    except checker.Invalid as problem:
-        return Proof(False, (f"The certificate is invalid: {problem}.",))
-    except checker.Refused as problem:
-        raise InputError(f"{path}: {problem}. Give a certificate that mdpcheck certify wrote.") from None
-    return _proof(found, found["gain"], found["candidate_gain"])
 
 
 def _outward(low: Fraction, high: Fraction) -> checker.Interval:

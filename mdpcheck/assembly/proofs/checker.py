@@ -21,7 +21,7 @@ from decimal import ROUND_CEILING, ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import Any
 
-VERSION = 1
+FORMAT, VERSION = "mdpcheck-certificate", 1
 MOST_BYTES = 2**28
 ONE = 2**128  # the denominator of an enclosed number
 SHARED = {"time", "lead_time", "h1", "h2", "b", "order_cost"}

@@ -8,11 +8,11 @@ from importlib.metadata import version
 from typing import Any
 
 from mdpcheck.assembly.audit.auditing import Audit
-from mdpcheck.assembly.proofs.certificates import Proof
 from mdpcheck.assembly.reports import plots, policy_plots, summaries, verdicts
 from mdpcheck.assembly.reports.gathering import Findings
 from mdpcheck.assembly.reports.verdicts import Facts, figure
 from mdpcheck.assembly.system.loading import to_toml
+from mdpcheck.certificate.result import Proof
 from mdpcheck.report.blocks import Block, Code, Columns, Finding, Heading, Items, Picture, Text
 from mdpcheck.suite.results import SuiteResults
 from mdpcheck.version import __version__

@@ -3,13 +3,13 @@
 from dataclasses import dataclass
 
 from mdpcheck.assembly.proofs import certificates
-from mdpcheck.assembly.proofs.certificates import Proof
 from mdpcheck.assembly.system.candidates import Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import survival
 from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, run_crosschecks
 from mdpcheck.assembly.verdicts.differences import Diff
 from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.certificate.result import Proof
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.types import Floats, Gain
 from mdpcheck.progress import Progress, silent

@@ -1,0 +1,1 @@
+"""Certificates: what one proves, making them, and their stand-alone checkers."""

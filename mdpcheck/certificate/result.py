@@ -1,0 +1,43 @@
+"""What a certificate proves."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from fractions import Fraction
+from typing import Any
+
+
+@dataclass(frozen=True)
+class Proof:
+    """The result of making or checking a certificate."""
+
+    valid: bool
+    statement: tuple[str, ...]
+    """The statement proved, ending with its conclusion; or, for an invalid certificate, what is wrong."""
+    verdict: str | None = None
+    """optimal or suboptimal; or bounded, where only the size of the gap is proved."""
+    lower: Fraction | None = None
+    upper: Fraction | None = None
+    """The optimal gain lies between the two. None where the proof does not need the gain."""
+    candidate_lower: Fraction | None = None
+    candidate_upper: Fraction | None = None
+    states: int = 0
+    caveat: str | None = None
+    """Why the statement, though true, may not speak for the real system."""
+    details: Mapping[str, Any] = field(default_factory=dict, hash=False)
+    """Further facts that this kind of certificate establishes, as JSON keys and values."""
+
+    @property
+    def exact(self) -> bool:
+        """Whether the gains are known as fractions."""
+        known = self.valid and self.lower is not None
+        return known and self.lower == self.upper and self.candidate_lower == self.candidate_upper
+
+    @property
+    def gain(self) -> Fraction | None:
+        """The optimal gain, or the middle of its interval."""
+        return None if self.lower is None or self.upper is None else (self.lower + self.upper) / 2
+
+    def to_dict(self) -> dict[str, Any]:
+        facts = vars(self) | {"gain": self.gain, "exact": self.exact} | dict(self.details)
+        del facts["details"]
+        return {key: str(value) if isinstance(value, Fraction) else value for key, value in facts.items()}
