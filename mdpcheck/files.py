@@ -6,8 +6,12 @@ import io
 import os
 import re
 import secrets
+import shutil
+import stat
+import sys
+import tempfile
 from collections.abc import Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import IO
 
@@ -117,23 +121,73 @@ def suffix_of(path: PathLike, allowed: Iterable[str]) -> str:
 
 @contextmanager
 def atomic(path: PathLike) -> Iterator[IO[bytes]]:
-    """A stream whose content replaces `path` in one step once it is complete, and not otherwise."""
-    target = Path(os.path.realpath(path))
-    draft = target.parent / f".{secrets.token_hex(6)}.part"
+    """A stream whose content reaches `path` once it is complete, and not otherwise.
+
+    An ordinary file is replaced in one step. A pipe, a device or an open descriptor such as /dev/stdout is added to.
+    """
     try:
-        if target.exists() and not target.is_file():
-            raise InputError(f"{path}: is not an ordinary file. Give the name of a file to write.")
-        target.parent.mkdir(parents=True, exist_ok=True)
         try:
-            with open(draft, "xb") as stream:
-                yield stream
-                stream.flush()
-                os.fsync(stream.fileno())
-            os.replace(draft, target)
-        finally:
-            draft.unlink(missing_ok=True)
+            old = os.stat(path)
+        except (FileNotFoundError, NotADirectoryError):
+            old = None
+        descriptor = _descriptor(path, old) if old else None
+        if old is None or (descriptor is None and stat.S_ISREG(old.st_mode)):
+            writing = _replacing(Path(os.path.realpath(path)), old)
+        elif descriptor is not None or stat.S_ISFIFO(old.st_mode) or stat.S_ISCHR(old.st_mode):
+            writing = _appending(path if descriptor is None else descriptor)
+        else:
+            raise InputError(f"{path}: is not an ordinary file. Give the name of a file to write.")
+        with writing as stream:
+            yield stream
     except OSError as error:
         raise InputError(f"{path}: cannot be written ({error.strerror or error}). Choose another place.") from None
+
+
+def _descriptor(path: PathLike, found: os.stat_result) -> int | None:
+    """The open descriptor of this process that the path stands for, if there is one."""
+    named = re.fullmatch(r"/(?:dev|proc/\w+)/fd/(\d+)", os.path.abspath(path))
+    for descriptor in [int(named[1])] if named else [1, 2]:
+        with suppress(OSError):
+            if os.path.samestat(found, os.fstat(descriptor)):
+                return descriptor
+    return None
+
+
+@contextmanager
+def _replacing(target: Path, old: os.stat_result | None) -> Iterator[IO[bytes]]:
+    draft = target.parent / f".{secrets.token_hex(6)}.part"
+    target.parent.mkdir(parents=True, exist_ok=True)
+    try:
+        with open(draft, "xb", opener=lambda name, flags: os.open(name, flags, 0o600 if old else 0o666)) as stream:
+            yield stream
+            stream.flush()
+            os.fsync(stream.fileno())
+        if old:
+            _inherit(draft, old)
+        os.replace(draft, target)
+    finally:
+        draft.unlink(missing_ok=True)
+
+
+def _inherit(draft: Path, old: os.stat_result) -> None:
+    """Take the old file's group, owner and mode, as far as this user and this file system allow."""
+    if hasattr(os, "chown"):
+        with suppress(OSError):
+            os.chown(draft, -1, old.st_gid)
+            os.chown(draft, old.st_uid, -1)
+    with suppress(OSError):
+        os.chmod(draft, stat.S_IMODE(old.st_mode))
+
+
+@contextmanager
+def _appending(target: PathLike | int) -> Iterator[IO[bytes]]:
+    with tempfile.TemporaryFile() as draft:
+        yield draft
+        draft.seek(0)
+        if sys.stdout:
+            sys.stdout.flush()
+        with suppress(BrokenPipeError), open(os.dup(target) if isinstance(target, int) else target, "wb") as stream:
+            shutil.copyfileobj(draft, stream)
 
 
 def write_text(path: PathLike, text: str) -> None:

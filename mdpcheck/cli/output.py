@@ -3,25 +3,27 @@
 import json
 import os
 import sys
+import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import Any, NoReturn
 
-import typer
-
+from mdpcheck.cli.streams import as_written
 from mdpcheck.errors import InputError
 from mdpcheck.machine import limited
 from mdpcheck.report import blocks
 from mdpcheck.report.blocks import Block, printable, tone_of
 
 DONE, REFUTED, BAD_INPUT, INCONCLUSIVE = range(4)
+INTERRUPTED = 130
 _CODES = {
     DONE: ("done", "optimal", "agree"),
     REFUTED: ("refuted", "suboptimal", "disagree"),
     BAD_INPUT: ("invalid", "too-large"),
 }
 _STYLES = {"good": "green", "bad": "bold red", "unsure": "yellow", "": ""}
+_FIRST_REPORT, _BETWEEN_REPORTS = 2.0, 5.0  # seconds
 
 
 def show(content: Iterable[Block]) -> None:
@@ -50,9 +52,9 @@ def show(content: Iterable[Block]) -> None:
         elif isinstance(block, blocks.Columns):
             table = Table(box=box.SIMPLE_HEAD, show_edge=False, pad_edge=False, collapse_padding=True)
             for letter, name in zip(block.align, block.header, strict=True):
-                table.add_column(Text(name), justify="right" if letter == "r" else "left", overflow="fold")
+                table.add_column(Text(as_written(name)), justify="right" if letter == "r" else "left", overflow="fold")
             for row in block.rows:
-                table.add_row(*(Text(printable(cell), _STYLES[tone_of(cell)]) for cell in row))
+                table.add_row(*(Text(as_written(printable(cell)), _STYLES[tone_of(cell)]) for cell in row))
             console.print(table, soft_wrap=False)
 
 
@@ -60,6 +62,8 @@ def finish(
     outcome: str, as_json: bool, facts: Callable[[], Mapping[str, Any]], content: Callable[[], Iterable[Block]]
 ) -> NoReturn:
     """Print the result in the form asked for, and exit with the outcome's code."""
+    import typer
+
     if as_json:
         print(json.dumps(facts(), allow_nan=False))
     else:
@@ -77,26 +81,51 @@ def protect(inputs: Iterable[str | None], *outputs: str | None) -> None:
 
 
 def wrote(*paths: str | None) -> list[Block]:
-    return [blocks.Text(f"Wrote {', '.join(filter(None, paths))}.")] * any(paths)
+    if not any(paths):
+        return []
+    return [blocks.Text(f"Wrote {', '.join(filter(None, paths))}.")]
 
 
 @contextmanager
 def working(gigabytes: float | None = None) -> Iterator[Callable[[str], None]]:
     """Hold the work inside to a memory limit, and give it a place to report progress."""
-    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9):
-        if sys.stderr.isatty():
-            from rich.console import Console
-            from rich.text import Text
+    reporting = _on_a_spinner if sys.stderr.isatty() else _in_a_log
+    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9), reporting() as progress:
+        yield progress
 
-            with Console(stderr=True).status("starting") as status:
-                yield lambda message: status.update(Text(message))
-            return
-        due = time.monotonic() + 5
 
-        def now_and_then(message: str) -> None:
-            nonlocal due
-            if time.monotonic() > due:
-                due = time.monotonic() + 5
-                print(message, file=sys.stderr, flush=True)
+@contextmanager
+def _on_a_spinner() -> Iterator[Callable[[str], None]]:
+    from rich.console import Console
+    from rich.text import Text
 
-        yield now_and_then
+    console = Console(stderr=True)
+    with console.status("starting", spinner="dots" if console.encoding.startswith("utf") else "line") as status:
+        yield lambda message: status.update(Text(message))
+
+
+@contextmanager
+def _in_a_log() -> Iterator[Callable[[str], None]]:
+    """Print the latest message now and then, from a thread, so that a long step is not silent either."""
+    latest, started, finished = "", time.monotonic(), threading.Event()
+
+    def remember(message: str) -> None:
+        nonlocal latest
+        latest = message
+
+    def report() -> None:
+        printed, pause = "", _FIRST_REPORT
+        while not finished.wait(pause):
+            message, pause = latest, _BETWEEN_REPORTS if latest else _FIRST_REPORT
+            if message:
+                again = f" (after {time.monotonic() - started:.0f} s)" if message == printed else ""
+                print(printable(message) + again, file=sys.stderr, flush=True)
+                printed = message
+
+    reporter = threading.Thread(target=report, daemon=True)
+    reporter.start()
+    try:
+        yield remember
+    finally:
+        finished.set()
+        reporter.join()

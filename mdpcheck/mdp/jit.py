@@ -4,30 +4,78 @@ The loops release the interpreter's lock and run on plain Python threads. Numba'
 take several times longer to compile, and is not safe in a forked process or beside Dask's threads.
 """
 
+import math
 import os
+import pickle
+import zlib
 from collections.abc import Callable
 from concurrent.futures import ThreadPoolExecutor
+from contextlib import suppress
 from functools import cache
+from itertools import pairwise
 from typing import Any, TypeVar, cast
 
-import numba
+from mdpcheck.machine import asked_threads, thread_count
 
-from mdpcheck.machine import thread_count
+asked_threads()  # a bad value would stop the next import, with a message that does not name it
+
+import numba  # noqa: E402
+from numba.core import caching, serialize  # noqa: E402
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
 _WORK_PER_THREAD = 300_000  # fewer multiplications than this finish before a thread has woken
+_WORK_PER_CALL = 400_000_000  # Ctrl-C is not heard inside a compiled call
 
 
-def compiled(function: F) -> F:
-    """Compile on first call, and cache on disk where there is a place to write."""
-    # Reordered sums vectorise, and the allowance for rounding holds for any order.
-    options = {"nogil": True, "error_model": "numpy", "fastmath": {"contract", "reassoc", "nsz", "nnan"}}
-    try:
-        return cast(F, numba.njit(cache=True, **options)(function))
-    except RuntimeError:
-        return cast(F, numba.njit(**options)(function))
+class _CheckedFiles:
+    """Numba's cache files with a checksum, because damaged machine code may load and then crash."""
+
+    def __init__(self, files: Any) -> None:
+        self._files, self.flush = files, files.flush
+
+    def save(self, key: Any, data: Any) -> None:
+        packed = serialize.dumps(data)
+        self._files.save(key, (zlib.crc32(packed), packed))
+
+    def load(self, key: Any) -> Any:
+        if (found := self._files.load(key)) is None:
+            return None
+        checksum, packed = found
+        return pickle.loads(packed) if zlib.crc32(packed) == checksum else None
+
+
+class _Cache(caching.FunctionCache):
+    """A cache only saves time, so one that is damaged is rebuilt, and one that cannot be written is skipped."""
+
+    def __init__(self, function: Any) -> None:
+        super().__init__(function)
+        self._cache_file: Any = _CheckedFiles(self._cache_file)
+
+    def load_overload(self, signature: Any, context: Any) -> Any:
+        try:
+            return super().load_overload(signature, context)
+        except Exception:  # unpickling damaged bytes can raise anything
+            with suppress(OSError):
+                self.flush()
+            return None
+
+    def save_overload(self, signature: Any, result: Any) -> None:
+        with suppress(Exception):
+            super().save_overload(signature, result)
+
+
+def compiled(function: F, *, exact: bool = False) -> F:
+    """Compile on first call, and cache on disk where there is a place to write.
+
+    Unless `exact`, sums may be reordered: they then vectorise, and the allowance for rounding holds for any order.
+    """
+    fastmath = False if exact else {"contract", "reassoc", "nsz", "nnan"}
+    dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)
+    with suppress(RuntimeError, OSError):
+        dispatcher._cache = _Cache(function)
+    return cast(F, dispatcher)
 
 
 @cache
@@ -38,8 +86,16 @@ def _pool(process: int, threads: int) -> ThreadPoolExecutor:
 
 def in_parallel(loop: Callable[..., T], tasks: int, work: float, *arguments: Any) -> list[T]:
     """Call loop(*arguments, start, stop) on consecutive shares of range(tasks)."""
+    if work < 2 * _WORK_PER_THREAD:
+        return [loop(*arguments, 0, tasks)]
     threads = thread_count()
-    shares = max(1, min(threads, tasks, int(work / _WORK_PER_THREAD)))
-    cuts = [tasks * share // shares for share in range(shares + 1)]
-    others = [_pool(os.getpid(), threads).submit(loop, *arguments, *cuts[i : i + 2]) for i in range(1, shares)]
-    return [loop(*arguments, 0, cuts[1]), *(other.result() for other in others)]
+    rounds = math.ceil(work / (threads * _WORK_PER_CALL))
+    count = max(1, min(threads * rounds, tasks, int(work / _WORK_PER_THREAD)))
+    shares = list(pairwise(tasks * share // count for share in range(count + 1)))
+    if threads == 1:
+        return [loop(*arguments, *share) for share in shares]
+    pool = _pool(os.getpid(), threads)
+    if rounds > 1:  # this thread only waits, and an interruption cancels the shares that have not begun
+        return list(pool.map(lambda share: loop(*arguments, *share), shares))
+    others = [pool.submit(loop, *arguments, *share) for share in shares[1:]]
+    return [loop(*arguments, *shares[0]), *(other.result() for other in others)]

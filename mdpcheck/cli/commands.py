@@ -1,0 +1,44 @@
+"""The list of commands."""
+
+from typing import Annotated
+
+import typer
+
+from mdpcheck.cli import evidence, general, instances, suites
+from mdpcheck.version import __version__
+
+app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
+for command in (
+    instances.verify,
+    instances.table,
+    instances.diff,
+    instances.examples,
+    suites.suite,
+    suites.search,
+    suites.audit,
+    evidence.certify,
+    evidence.check,
+    evidence.crosscheck,
+    evidence.report,
+    general.solve,
+    general.export,
+):
+    app.command()(command)
+
+
+def _show_version(asked: bool) -> None:
+    if asked:
+        print(f"mdpcheck {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _top(
+    version: Annotated[
+        bool, typer.Option("--version", help="Show the version.", callback=_show_version, is_eager=True)
+    ] = False,
+) -> None:
+    """Check whether a policy is average-cost optimal. Try: mdpcheck verify
+
+    Exit codes: 0 done, optimal or valid; 1 refuted; 2 bad input or too large; 3 inconclusive.
+    """
