@@ -10,8 +10,14 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
+from mdpcheck.mdp import loops
 from mdpcheck.mdp.linear import Escape
 from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.progress import Progress, silent
+
+_WALKED = 5000  # states in a class; a smaller one is cheap to pin again
+_TOLERANCE = 1e-8  # the share of the residual that an iterative pass leaves
+_ROUGH = 1e-3
 
 
 def recurrent_classes(matrix: sparse.csr_array) -> Ints:
@@ -25,66 +31,144 @@ def recurrent_classes(matrix: sparse.csr_array) -> Ints:
 
 def smallest_by(keys: Floats, groups: Ints) -> Ints:
     """The index of the smallest key of each group, in the order of the groups."""
-    order = np.lexsort((keys, groups))
-    return order[np.flatnonzero(np.diff(groups[order], prepend=-1))]
+    least = np.full(groups.max(initial=-1) + 1, np.inf)
+    np.fmin.at(least, groups, keys)
+    places = np.flatnonzero(~(keys > least[groups]))
+    return places[np.unique(groups[places], return_index=True)[1]]
 
 
 class MarkovChain:
-    """A transition matrix, factorised."""
+    """A transition matrix, made ready for solving."""
 
-    def __init__(self, matrix: sparse.csr_array) -> None:
-        self.matrix = matrix
+    def __init__(self, matrix: sparse.csr_array, progress: Progress = silent) -> None:
+        self.matrix, self._progress = matrix, progress
         self.classes = recurrent_classes(matrix)
         self._recurrent, self._transient = np.flatnonzero(self.classes >= 0), np.flatnonzero(self.classes < 0)
         self._class = self.classes[self._recurrent]
         # A pin that is seldom visited would make the system nearly singular, so look for a popular one.
-        weight = (self.classes >= 0).astype(float)
-        backwards = matrix.T
-        for _ in range(8):
-            weight += backwards @ weight
-        for _ in range(3):
-            weight = self._pin(weight)
-            if weight.max() < 1e3:
+        self._pin(self._popularity())
+        for _ in range(2):
+            if not self._inside.direct or self._weights.max() < 1e3:
                 break
-        weight[self._recurrent] /= np.bincount(self._class, weight[self._recurrent])[self._class]
-        self.stationary: Floats = weight
-        """Sums to one on each recurrent class."""
+            self._pin(self.__dict__.pop("_weights"))
 
-    def _pin(self, popularity: Floats) -> Floats:
-        """Pin the most popular state of each class. Return the visits to each state between two to the pin."""
-        visits: Floats = np.zeros(len(popularity))
-        visits[self._recurrent[smallest_by(-popularity[self._recurrent], self._class)]] = 1
-        self._free = np.flatnonzero((self.classes >= 0) & (visits == 0))
-        self._inside = Escape(self.matrix, self._free)
-        visits[self._free] = self._inside.solve((self.matrix.T @ visits)[self._free], transposed=True)
-        return np.nan_to_num(np.abs(visits), nan=0.0, posinf=1e300)
+    def _popularity(self) -> Floats:
+        """A guess at the stationary law: a few steps of the chain, and a long walk through its largest class."""
+        weight = (self.classes >= 0).astype(float)
+        sizes = np.bincount(self._class)
+        if sizes.max() == 1:
+            return weight
+        backwards = self.matrix.T
+        for _ in range(4):
+            weight += backwards @ weight
+        if sizes.max() > _WALKED:
+            inside = self.classes == sizes.argmax()
+            links, state = loops.links_of(self.matrix), int((weight * inside).argmax())
+            dice = np.random.default_rng(0).random((2, min(sizes.max(), 200_000)))
+            for half in dice:  # the first half only finds the way there
+                weight[inside] = 0
+                state = loops.wander(links, state, half, weight)
+        return weight
+
+    def _pin(self, popularity: Floats) -> None:
+        """Pin the most popular state of each class."""
+        self._pins = self._recurrent[smallest_by(-popularity[self._recurrent], self._class)]
+        free = self.classes >= 0
+        free[self._pins] = False
+        self._free = np.flatnonzero(free)
+        self._inside = Escape(self.matrix, self._free, self._progress)
 
     @cached_property
     def _outside(self) -> Escape:
-        return Escape(self.matrix, self._transient)
+        return Escape(self.matrix, self._transient, self._progress)
+
+    @property
+    def direct(self) -> bool:
+        """Whether it is factorised, and needs no iterative method."""
+        return self._inside.direct and (not len(self._transient) or self._outside.direct)
+
+    @cached_property
+    def _border(self) -> tuple[sparse.csr_array, sparse.csr_array]:
+        """Which class each free state is in, and where each pin leads.
+
+        The pin's own equation gives the gain in terms of the bias. Put into the other equations, it adds the
+        product of these two to I − P. That system is well conditioned however seldom the pin is visited.
+        """
+        count = len(self._free)
+        members = (np.ones(count), self.classes[self._free], np.arange(count + 1))
+        return sparse.csr_array(members, shape=(count, len(self._pins))), self.matrix[self._pins][:, self._free]
+
+    @cached_property
+    def _weights(self) -> Floats:
+        """On each class, a multiple of its stationary law."""
+        weights = np.zeros(len(self.classes))
+        weights[self._pins] = 1
+        entering = (self.matrix.T @ weights)[self._free]
+        if not self._inside.direct and (law := self._inside.iterate(entering, True, 1e-13, self._border)) is not None:
+            weights[self._free] = law.clip(0)
+            weights[self._pins] = (1 - self._border[0].T @ law).clip(0)
+        else:
+            weights[self._free] = self._inside.solve(entering, transposed=True)
+        return np.nan_to_num(np.abs(weights), nan=0.0, posinf=1e300)
+
+    @cached_property
+    def stationary(self) -> Floats:
+        """Sums to one on each recurrent class."""
+        law = self._weights.copy()
+        law[self._recurrent] /= np.bincount(self._class, law[self._recurrent])[self._class]
+        return law
 
     def _class_mean(self, vector: Floats) -> Floats:
-        """The stationary mean of each recurrent state's class."""
-        sums = np.bincount(self._class, (self.stationary * vector)[self._recurrent])
-        return np.asarray(sums[self._class], dtype=float)
+        """The stationary mean of each class."""
+        return np.asarray(np.bincount(self._class, (self.stationary * vector)[self._recurrent]), dtype=float)
 
-    def evaluate(self, cost: Floats, passes: int = 2) -> tuple[Floats, Floats]:
-        """The gain and the bias of every state. Each further pass corrects the rounding of the one before."""
+    def _correction(self, error: Floats, tolerance: float) -> tuple[Floats, Floats]:
+        """The gain of each class and the bias of the free states, if `error` were the cost."""
+        free, pins = self._free, self._pins
+        if not self._inside.direct:
+            bias = self._inside.iterate(error[free] - error[pins][self.classes[free]], False, tolerance, self._border)
+            if bias is not None:
+                return error[pins] + self._border[1] @ bias, bias
+        mean = self._class_mean(error)
+        return mean, self._inside.solve(error[free] - mean[self.classes[free]])
+
+    def _drift(self, values: Floats) -> Floats:
+        """Pv − v. Taking the differences first loses nothing where the values are large or the chain seldom moves."""
+        matrix = self.matrix
+        steps = values[matrix.indices]
+        steps -= np.repeat(values, np.diff(matrix.indptr))
+        steps *= matrix.data
+        return np.add.reduceat(steps, matrix.indptr[:-1])
+
+    def evaluate(
+        self, cost: Floats, passes: int = 2, start: Floats | None = None, rough: bool = False
+    ) -> tuple[Floats, Floats]:
+        """The gain and the bias of every state. Each further pass corrects the error of the one before.
+
+        An iterative method begins from the bias `start`. If `rough`, and with one class, it gains only a few digits.
+        """
         recurrent, transient = self._recurrent, self._transient
-        gain, bias = np.zeros(len(cost)), np.zeros(len(cost))
+        gain, bias, tolerance = np.zeros(len(cost)), np.zeros(len(cost)), _TOLERANCE
+        if not self.direct:
+            if start is not None and np.isfinite(start).all():
+                bias = start - start[self._pins[0]]
+                bias[recurrent] = start[recurrent] - start[self._pins][self._class]
+            if rough and len(self._pins) == 1:
+                passes, tolerance = 1, _ROUGH
         for _ in range(passes):
-            error = cost - gain + (self.matrix @ bias - bias)
-            mean = self._class_mean(error)
-            gain[recurrent] += mean
-            error[recurrent] -= mean
-            bias[self._free] += self._inside.solve(error[self._free])
-        bias[recurrent] -= self._class_mean(bias)
+            error = cost - gain + self._drift(bias) if bias.any() else cost - gain
+            more_gain, more_bias = self._correction(error, tolerance)
+            gain[recurrent] += more_gain[self._class]
+            bias[self._free] += more_bias
+        if len(self._pins) > 1:  # policy iteration compares the classes, so their bias must not depend on the pins
+            bias[recurrent] -= self._class_mean(bias)[self._class]
         if len(transient):
-            gain[transient] = base = gain[recurrent[np.abs(gain[recurrent]).argmin()]]
+            gain[transient] = gain[recurrent[np.abs(gain[recurrent]).argmin()]]
+            for _ in range(passes if np.ptp(gain) else 0):
+                gain[transient] += self._outside.solve(self._drift(gain)[transient], tolerance=tolerance)
             for _ in range(passes):
-                excess = gain - base  # exactly zero where there is one class
-                gain[transient] += self._outside.solve((self.matrix @ excess - excess)[transient])
-                bias[transient] += self._outside.solve((cost - gain + (self.matrix @ bias - bias))[transient])
+                error = (cost - gain + self._drift(bias))[transient]
+                bias[transient] += self._outside.solve(error, tolerance=tolerance)
         return gain, bias
 
     def occupation(self, start: int) -> tuple[Floats, Floats]:

@@ -1,4 +1,7 @@
-"""A model's numbers as they were given, before floating point added and renormalised them."""
+"""A model's numbers as they were given, before floating point added and renormalised them.
+
+To evaluate or optimise in these numbers, see exact_solving.py.
+"""
 
 import math
 from collections.abc import Callable, Mapping, Sequence

@@ -26,14 +26,20 @@ class Evaluated(NamedTuple):
 
 
 def policy_iteration(
-    model: SparseModel, policy: Ints, max_steps: int = MAX_STEPS, progress: Progress = silent
+    model: SparseModel,
+    policy: Ints,
+    max_steps: int = MAX_STEPS,
+    progress: Progress = silent,
+    start: Floats | None = None,
 ) -> Evaluated:
     """The last policy evaluated. Whether it is optimal is for bounds to show."""
     components = None
     seen: set[int] = set()
+    chain, bias, rough = None, start, True
     while True:
         seen.add(hash(policy.tobytes()))
-        gains, bias = MarkovChain(model.matrix[policy]).evaluate(model.cost[policy])
+        chain = chain or MarkovChain(model.matrix[policy], progress)
+        gains, bias = chain.evaluate(model.cost[policy], start=bias, rough=rough)
         progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
         better = policy.copy()
         # Every allowance for rounding is local, so that a huge penalty in one place blurs nothing elsewhere.
@@ -49,6 +55,9 @@ def policy_iteration(
             slack = rounding + (noise + 2 * np.abs((cost + change)[policy]) + 1e-14 * np.abs(bias))[model.owner]
             slack[model.drift(gains)[0] > 100 * leeway] = np.inf
             loops.relax(model.rows, cost, slack, model.moving, bias.copy(), better)
-        if hash(better.tobytes()) in seen or len(seen) >= max_steps:
+        if hash(better.tobytes()) not in seen and len(seen) < max_steps:
+            policy, chain = better, None
+        elif rough and not chain.direct:
+            rough = False
+        else:
             return Evaluated(policy, gains, bias, len(seen))
-        policy = better

@@ -57,9 +57,13 @@ class Solution:
     """If it did not converge: whether more sweeps might have helped."""
 
 
-def iterate(model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent) -> Solution:
-    """Sweep from h = 0 until the interval closes, the sweeps run out, or the model gives up."""
-    values, out = np.zeros(model.n_states), np.empty(model.n_states)
+def iterate(
+    model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent, start: Floats | None = None
+) -> Solution:
+    """Sweep from `start`, or from h = 0, until the interval closes, the sweeps run out, or the model gives up."""
+    usable = start is not None and np.isfinite(start).all()
+    values = np.array(start, dtype=float) if usable else np.zeros(model.n_states)
+    out = np.empty(model.n_states)
     spans: list[float] = []
     history: list[Gain] = []
     restarted = damped = False

@@ -1,54 +1,196 @@
 """Linear systems (I − P)x = b over states that a Markov chain is sure to leave.
 
-A chain that mixes slowly tends to have small separators, and so sparse factors; one whose factors fill in
-tends to mix fast, which suits a Krylov method. So factorise when that is seen to be cheap, and otherwise
-only after GMRES has failed.
+The states are sorted by strongly connected component. The first of these methods that suits is used:
+
+1. A small system goes to SuperLU, which needs no compiling.
+2. If every component has a narrow band, elimination is cheap, and solves one component after another.
+3. A Krylov method with Gauss–Seidel sweeps is tried for a few steps. That is enough if the chain mixes fast.
+4. The sweeps are joined by multigrid, which is little slowed by slow mixing.
+5. If that stalls too, elimination is used however wide the band, provided that it fits.
+
+If all fail, the best attempt is returned. No caller trusts it: bounds are always tested afterwards.
 """
 
-from functools import cached_property
+from collections.abc import Callable
+from functools import partial
+from graphlib import TopologicalSorter
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph, linalg
 
+from mdpcheck.machine import memory_limit
+from mdpcheck.mdp.banded import Band, BandFactors
+from mdpcheck.mdp.krylov import Operator, descend, norm
+from mdpcheck.mdp.multigrid import Level, Solver
 from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.progress import Progress, silent
 
-_CHEAP = 2e9  # multiplications
+SMALL = 500  # states
+_CHEAP = 1500  # multiplications for each transition: about the cost of multigrid
+_CHEAP_ENTRIES = 40_000_000
+_DEAREST = 2e11  # multiplications
+_TRIAL = 8  # steps in which Gauss–Seidel must gain a factor of 300
+_STALL = 40  # steps in which multigrid must gain a factor of 3
+_KEPT = 12  # directions
 
 
 class Escape:
-    """I − P restricted to `states`."""
+    """I − P restricted to `states`. `leak` adds to each one's chance of leaving."""
 
-    def __init__(self, matrix: sparse.csr_array, states: Ints) -> None:
-        rows = matrix[states]
-        rows.data[rows.indices == np.repeat(states, np.diff(rows.indptr))] = 0
-        # Summing what leaves a state, unlike 1 − P(s, s), loses nothing when it rarely moves.
-        self._system = (sparse.diags_array(rows.sum(axis=1)) - rows[:, states]).tocsr() if len(states) else None
-        self._direct = len(states) ** 3 <= _CHEAP or _band_work(self._system) <= _CHEAP
+    def __init__(self, matrix: sparse.csr_array, states: Ints, progress: Progress = silent, leak: float = 0) -> None:
+        self._progress = progress
+        self._moves, self._leak = _restricted(matrix, states)
+        self._leak += leak
+        self._factors: Solver | None = None
+        self.failed = False
+        """Whether some solve fell short of its tolerance."""
+        if len(states) <= SMALL:
+            self._factors = _superlu(self._moves, self._leak)
+            return
+        component = ordered_components(self._moves)
+        self._band = Band.of(self._moves, component, np.arange(len(states)))
+        self._order, self._place = self._band.order, self._band.place
+        if self._band.work[-1] > _CHEAP / 10 * (self._moves.nnz + len(states)):
+            narrow = Band.of(self._moves, component, _by_levels(self._moves, component))
+            self._band = min(self._band, narrow, key=lambda band: band.work[-1])
+        if self._band.work[-1] <= _CHEAP * (self._moves.nnz + len(states)) and self._band.entries <= _CHEAP_ENTRIES:
+            self._factorise()
+        else:
+            self._prepare_sweeps()
 
-    @cached_property
-    def _factors(self) -> linalg.SuperLU:
-        system = sparse.csc_array(self._system)
-        try:  # without pivoting, the factors of this matrix keep tiny probabilities accurate
-            return linalg.splu(system, diag_pivot_thresh=0, panel_size=4)
-        except RuntimeError:  # leaving is too rare to show in floating point
-            return linalg.splu(system + sparse.diags_array(1e-14 * system.diagonal()).tocsc())
+    @property
+    def direct(self) -> bool:
+        """Whether it is factorised, so that a solve is exact but for rounding."""
+        return self._factors is not None
 
-    def solve(self, right: Floats, transposed: bool = False) -> Floats:
-        if self._system is None or not right.any():
+    def _factorise(self) -> None:
+        self._factors = BandFactors(self._moves, self._leak, self._band, self._progress).solve
+
+    def _prepare_sweeps(self) -> None:
+        """Sweeps work on the chain of jumps, in which every state is left at the same rate."""
+        moves, _ = _restricted(self._moves, self._order)
+        leak = self._leak[self._order]
+        self._rate = leak + moves @ np.ones(len(leak))
+        moves.data /= np.repeat(self._rate, np.diff(moves.indptr))
+        self._level, self._coarsened = Level(moves, leak / self._rate), False
+
+    def solve(self, right: Floats, transposed: bool = False, tolerance: float = 1e-10) -> Floats:
+        """`tolerance` is the share of the residual that an iterative method may leave."""
+        if not right.any():
             return np.zeros(len(right))
-        if not self._direct:
-            system = self._system.T if transposed else self._system
-            solution, failed = linalg.gmres(system, right, rtol=1e-11, restart=40, maxiter=20)
-            if not failed:
-                return solution
-            self._direct = True
-        return self._factors.solve(right, "T" if transposed else "N")
+        if self._factors is None and (x := self.iterate(right, transposed, tolerance)) is not None:
+            return x
+        assert self._factors is not None
+        return self._factors(right, transposed)
+
+    def iterate(
+        self, right: Floats, transposed: bool, tolerance: float, extra: tuple[sparse.csr_array, ...] = ()
+    ) -> Floats | None:
+        """Solve by a Krylov method, or return None if it stalled and the system has been factorised instead.
+
+        If `extra` is (U, V), the matrix is I − P + U·V, where each column of U marks states that no move leaves.
+        """
+        order, rate = self._order, self._rate
+        residual = right[order] if transposed else right[order] / rate
+        update = None
+        if extra:
+            columns, rows = sparse.diags_array(1 / rate) @ extra[0][order], extra[1][:, order]
+            update = (rows.T, columns.T) if transposed else (columns, rows)
+        x, goal = np.zeros(len(right)), tolerance * norm(residual)
+        if not self._coarsened and not self._descend(x, residual, goal, transposed, update, _TRIAL, 300):
+            self._level.coarsen(_superlu)
+            self._coarsened = True
+        if norm(residual) > goal and not self._descend(x, residual, goal, transposed, update, _STALL, 3):
+            if self._band.work[-1] <= _DEAREST and 8 * self._band.entries <= min(1.5e9, memory_limit()):
+                self._factorise()
+                return None
+            self.failed = True
+        return (x / rate if transposed else x)[self._place]
+
+    def _descend(
+        self,
+        x: Floats,
+        residual: Floats,
+        goal: float,
+        transposed: bool,
+        update: tuple[sparse.csr_array, sparse.csr_array] | None,
+        steps: int,
+        factor: float,
+    ) -> bool:
+        """Go on until the goal is reached, and say so, or until so many steps have not gained the factor."""
+        multiply: Operator = partial(self._level.multiply, transposed=transposed)
+        cycle: Operator = partial(self._level.cycle, transposed=transposed)
+        if update is not None:
+            multiply, cycle = _updated(multiply, cycle, *update)
+        norms = [norm(residual)]
+        for left in descend(multiply, cycle, x, residual, _KEPT):
+            if left <= goal:
+                return True
+            norms.append(left)
+            self._progress(f"solving for {len(x):,} states, step {len(norms) - 1}, residual {left / norms[0]:.1g}")
+            if len(norms) > steps and not left * factor < norms[-1 - steps]:
+                break
+        return False
 
 
-def _band_work(system: sparse.csr_array) -> float:
-    """About the work of a factorisation inside the narrowest band that is easy to find."""
-    pattern = (abs(system) + abs(system.T)).tocsr()
-    rank = np.argsort(csgraph.reverse_cuthill_mckee(pattern, symmetric_mode=True))
-    reach = rank - np.minimum.reduceat(rank[pattern.indices], pattern.indptr[:-1])
-    return float(np.square(reach, dtype=float).sum())
+def _updated(
+    multiply: Operator, cycle: Operator, columns: sparse.csr_array, rows: sparse.csr_array
+) -> tuple[Operator, Operator]:
+    """A + U·V, and its approximate inverse by the formula of Sherman and Morrison, for one block at a time."""
+    through = cycle(columns @ np.ones(columns.shape[1]))
+    damping = 1 + np.abs(rows @ through)
+    blocks = (columns != 0) if rows.shape[0] > 1 else None
+
+    def inverse(right: Floats) -> Floats:
+        x = cycle(right)
+        shift = rows @ x / damping
+        x -= through * (shift if blocks is None else blocks @ shift)
+        return x
+
+    return lambda x: multiply(x) + columns @ (rows @ x), inverse
+
+
+def _restricted(matrix: sparse.csr_array, states: Ints) -> tuple[sparse.csr_array, Floats]:
+    """The moves from one of the states to another, and the chance of leaving them all.
+
+    Summing what leaves a state, unlike 1 − P(s, s), loses nothing when it rarely moves.
+    """
+    count, rows = len(states), matrix[states]
+    place = np.full(matrix.shape[1], -1, dtype=rows.indices.dtype)
+    place[states] = own = np.arange(count, dtype=place.dtype)
+    leak, columns = rows @ (place < 0).astype(float), place[rows.indices]
+    rows.data[(columns < 0) | (columns == np.repeat(own, np.diff(rows.indptr)))] = 0
+    moves = sparse.csr_array((rows.data, columns.clip(0), rows.indptr), shape=(count, count))
+    moves.eliminate_zeros()
+    return moves, leak
+
+
+def ordered_components(graph: sparse.csr_array) -> Ints:
+    """Each state's strongly connected component, numbered so that no edge leads to a higher one."""
+    component = csgraph.connected_components(graph, connection="strong")[1]
+    source, target = np.repeat(component, np.diff(graph.indptr)), component[graph.indices]
+    if (target <= source).all():  # SciPy numbers them as its search leaves them, but does not promise to
+        return component
+    sorter = TopologicalSorter[int](dict.fromkeys(component.tolist(), ()))
+    for before, after in zip(source[source != target].tolist(), target[source != target].tolist(), strict=True):
+        sorter.add(before, after)
+    return np.argsort(list(sorter.static_order()))[component]
+
+
+def _by_levels(moves: sparse.csr_array, component: Ints) -> Ints:
+    """The reverse Cuthill–McKee order of each component, which keeps neighbours close."""
+    inside = component[moves.indices] == np.repeat(component, np.diff(moves.indptr))
+    pattern = sparse.csr_array((inside, moves.indices, moves.indptr), shape=moves.shape)
+    return csgraph.reverse_cuthill_mckee(pattern + pattern.T.tocsr(), symmetric_mode=True)
+
+
+def _superlu(moves: sparse.csr_array, leak: Floats) -> Callable[[Floats, bool], Floats]:
+    if not len(leak):
+        return lambda right, transposed: right
+    diagonal = leak + moves @ np.ones(len(leak))
+    try:  # without pivoting, the factors of this matrix keep tiny probabilities accurate
+        factors = linalg.splu((sparse.diags_array(diagonal) - moves).tocsc(), diag_pivot_thresh=0, panel_size=4)
+    except RuntimeError:  # leaving is too rare to show in floating point
+        factors = linalg.splu((sparse.diags_array(diagonal * (1 + 1e-14) + 1e-300) - moves).tocsc())
+    return lambda right, transposed: factors.solve(right, "T" if transposed else "N")

@@ -7,6 +7,7 @@ first[s] to first[s + 1].
 from typing import NamedTuple
 
 import numpy as np
+from scipy import sparse
 
 from mdpcheck.mdp.jit import compiled
 from mdpcheck.mdp.types import Floats, Ints, Mask
@@ -19,6 +20,23 @@ class Rows(NamedTuple):
     indptr: Ints
     indices: Ints
     data: Floats
+
+
+class Links(NamedTuple):
+    """A square matrix, with unsigned indices too."""
+
+    indptr: Ints
+    indices: Ints
+    data: Floats
+
+
+def links_of(matrix: sparse.csr_array) -> Links:
+    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
+    return Links(matrix.indptr.astype(np.uint64), indices, matrix.data)
+
+
+def rows_of(first: Ints, matrix: sparse.csr_array) -> Rows:
+    return Rows(first.astype(np.int64, copy=False), *links_of(matrix))
 
 
 @compiled
@@ -52,6 +70,31 @@ def drift(rows: Rows, values: Floats, change: Floats, size: Floats, start: int, 
                 signed += term
                 absolute += abs(term)
             change[pair], size[pair] = signed, absolute
+
+
+@compiled
+def moving(rows: Rows, out: Floats) -> None:
+    """Write the probability that each pair leaves its state."""
+    for state in range(len(rows.first) - 1):
+        for pair in range(rows.first[state], rows.first[state + 1]):
+            total = 0.0
+            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                if rows.indices[k] != state:
+                    total += rows.data[k]
+            out[pair] = total
+
+
+@compiled
+def wander(links: Links, state: int, dice: Floats, visits: Floats) -> int:
+    """Follow a chain for one step for each of the dice, and count its visits. Return where it ends."""
+    for die in dice:
+        visits[state] += 1
+        for k in range(links.indptr[state], links.indptr[state + 1]):
+            die -= links.data[k]
+            if die < 0:
+                state = int(links.indices[k])
+                break
+    return state
 
 
 @compiled

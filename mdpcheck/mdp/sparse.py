@@ -18,11 +18,6 @@ from mdpcheck.mdp.types import EPSILON, Floats, Ints, Mask
 _POLICY_SWEEPS = 24
 
 
-def _rows(first: Ints, matrix: sparse.csr_array) -> loops.Rows:
-    indices = matrix.indices.astype(np.int32, copy=False).view(np.uint32)
-    return loops.Rows(first.astype(np.int64, copy=False), matrix.indptr.astype(np.uint64), indices, matrix.data)
-
-
 class SparseModel:
     """The pairs of state s are the rows from first[s] to first[s + 1]."""
 
@@ -32,7 +27,7 @@ class SparseModel:
         self.first, self.matrix, self.cost, self.initial = first, matrix, cost, initial
         self.n_states = len(first) - 1
         self.terms = int(np.diff(matrix.indptr).max())
-        self.rows = _rows(first, matrix)
+        self.rows = loops.rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
         # The smallest cost sets the scale, because any number of the others may be prohibitive penalties.
@@ -50,8 +45,9 @@ class SparseModel:
     @cached_property
     def moving(self) -> Floats:
         """The probability that each pair leaves its state."""
-        away = self.matrix.indices != np.repeat(self.owner, np.diff(self.matrix.indptr))
-        return np.add.reduceat(self.matrix.data * away, self.matrix.indptr[:-1])
+        out = np.empty(len(self.cost))
+        loops.moving(self.rows, out)
+        return out
 
     def least(self, by_pair: Floats) -> Floats:
         return np.minimum.reduceat(by_pair, self.first[:-1])
@@ -76,7 +72,7 @@ class SparseModel:
     def improve(self, values: Floats, out: Floats) -> None:
         """Sweeps of the greedy policy alone, which read a fraction of the matrix."""
         matrix, cost = self.matrix[self.greedy], self.cost[self.greedy]
-        rows = _rows(np.arange(self.n_states + 1), matrix)
+        rows = loops.rows_of(np.arange(self.n_states + 1), matrix)
         spare, unused = np.empty_like(out), np.empty_like(self.greedy)
         for _ in range(_POLICY_SWEEPS // 2):
             in_parallel(loops.sweep, self.n_states, matrix.nnz, rows, cost, out, spare, unused)

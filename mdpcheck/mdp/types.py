@@ -18,6 +18,10 @@ ACCURACY = 1e-6
 """The widest relative interval that still counts as an answer."""
 
 
+def sum_by(groups: Ints, values: Floats) -> Floats:
+    return np.asarray(np.bincount(groups, values), dtype=float)
+
+
 @dataclass(frozen=True)
 class Gain:
     """A long-run average, and an interval that contains it whatever the rounding."""

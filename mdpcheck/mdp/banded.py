@@ -1,0 +1,164 @@
+"""Gaussian elimination of I − P, one strongly connected component at a time, inside each one's band.
+
+The components are in an order in which a state leads only to its own and to earlier ones, so nothing fills in
+between them. A pivot is the sum of what leaves its state, as in the method of Grassmann, Taksar and Heyman.
+Nothing is ever subtracted, and so the smallest probabilities keep their relative accuracy. The work is known
+before it starts.
+"""
+
+from itertools import pairwise
+from typing import NamedTuple
+
+import numpy as np
+from scipy import sparse
+
+from mdpcheck.mdp.jit import compiled
+from mdpcheck.mdp.loops import Links, links_of
+from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.progress import Countdown, Progress
+
+_PIECE = 2e8  # multiplications between two chances to report progress or to be interrupted
+_NEGLIGIBLE = 1e-150  # keeps products clear of the subnormal numbers, which are slow, and quotients finite
+
+
+class Band(NamedTuple):
+    """An order of elimination. Row i of its factors has the columns from low[i] up to high[i], exclusive."""
+
+    order: Ints
+    place: Ints
+    """The inverse of `order`."""
+    cuts: Ints
+    """Where each component begins, and where the last one ends."""
+    low: Ints
+    high: Ints
+    work: Floats
+    """The multiplications up to each row."""
+
+    @classmethod
+    def of(cls, moves: sparse.csr_array, component: Ints, order: Ints) -> "Band":
+        """Sort the states by component, and within one as they stand in `order`."""
+        order = order[np.argsort(component[order], kind="stable")].astype(np.int64)
+        count = len(order)
+        place = np.empty_like(order)
+        place[order] = np.arange(count)
+        cuts = np.append(0, np.cumsum(np.bincount(component)))
+        band = cls(order, place, cuts, np.empty_like(order), np.empty_like(order), np.empty(count))
+        _measure(links_of(moves), band)
+        return band
+
+    @property
+    def entries(self) -> int:
+        return int(self.high.sum() - self.low.sum())
+
+
+class BandFactors:
+    """The factors of diag(leak + Σ moves) − moves."""
+
+    def __init__(self, moves: sparse.csr_array, leak: Floats, band: Band, progress: Progress) -> None:
+        self._links, self._band = links_of(moves), band
+        self._zero = np.cumsum(band.high - band.low) - band.high  # where each row's column 0 would be stored
+        self._factors = np.zeros(band.entries)
+        leaving = leak[band.order]
+        ends = np.searchsorted(band.work, np.arange(_PIECE, band.work[-1], _PIECE))
+        countdown = Countdown(progress, "factorising", band.work[-1]) if len(ends) else None
+        for start, stop in pairwise([0, *ends.tolist(), len(leak)]):
+            _eliminate(self._links, band, self._zero, self._factors, leaving, start, stop)
+            if countdown:
+                countdown.reached(band.work[stop - 1])
+
+    def solve(self, right: Floats, transposed: bool) -> Floats:
+        vector = right[self._band.order]
+        substitute = _substitute_transposed if transposed else _substitute
+        substitute(self._links, self._band, self._zero, self._factors, vector)
+        return vector[self._band.place]
+
+
+@compiled
+def _measure(links: Links, band: Band) -> None:
+    high, work = 0, 0.0
+    for component in range(len(band.cuts) - 1):
+        for row in range(band.cuts[component], band.cuts[component + 1]):
+            state, low = band.order[row], row
+            high = max(high, row + 1)
+            for k in range(links.indptr[state], links.indptr[state + 1]):
+                column = band.place[links.indices[k]]
+                high = max(high, column + 1)
+                if band.cuts[component] <= column < low:
+                    low = column
+            work += (row - low + 1.0) * (high - row)
+            band.low[row], band.high[row], band.work[row] = low, high, work
+
+
+@compiled
+def _add_multiple(target: Floats, to: int, factor: float, source: Floats, start: int, count: int) -> None:
+    """Unsigned places let the compiler use vector instructions."""
+    for k in range(count):
+        target[np.uint64(to + k)] += factor * source[np.uint64(start + k)]
+
+
+@compiled
+def _inner(left: Floats, at: int, right: Floats, start: int, count: int) -> float:
+    total = 0.0
+    for k in range(count):
+        total += left[np.uint64(at + k)] * right[np.uint64(start + k)]
+    return total
+
+
+@compiled
+def _eliminate(links: Links, band: Band, zero: Ints, factors: Floats, leak: Floats, start: int, stop: int) -> None:
+    for row in range(start, stop):
+        state, here = band.order[row], zero[row]
+        for k in range(links.indptr[state], links.indptr[state + 1]):
+            column = band.place[links.indices[k]]
+            if column < band.low[row]:
+                leak[row] += links.data[k]
+            else:
+                factors[here + column] += links.data[k]
+        for column in range(band.low[row], row):
+            share = factors[here + column] / factors[zero[column] + column]
+            factors[here + column] = share
+            leak[row] += share * leak[column]
+            if share > _NEGLIGIBLE:
+                after = column + 1
+                _add_multiple(factors, here + after, share, factors, zero[column] + after, band.high[column] - after)
+        pivot = leak[row]
+        for column in range(row + 1, band.high[row]):
+            pivot += factors[here + column]
+        if pivot < _NEGLIGIBLE:
+            leak[row] = pivot = _NEGLIGIBLE
+        factors[here + row] = pivot
+
+
+@compiled
+def _substitute(links: Links, band: Band, zero: Ints, factors: Floats, x: Floats) -> None:
+    for component in range(len(band.cuts) - 1):
+        begin, end = band.cuts[component], band.cuts[component + 1]
+        for row in range(begin, end):
+            state, low = band.order[row], band.low[row]
+            total = _inner(factors, zero[row] + low, x, low, row - low)
+            if begin:
+                for k in range(links.indptr[state], links.indptr[state + 1]):
+                    column = band.place[links.indices[k]]
+                    if column < begin:
+                        total += links.data[k] * x[column]
+            x[row] += total
+        for row in range(end - 1, begin - 1, -1):
+            total = _inner(factors, zero[row] + row + 1, x, row + 1, band.high[row] - row - 1)
+            x[row] = (x[row] + total) / factors[zero[row] + row]
+
+
+@compiled
+def _substitute_transposed(links: Links, band: Band, zero: Ints, factors: Floats, x: Floats) -> None:
+    for component in range(len(band.cuts) - 2, -1, -1):
+        begin, end = band.cuts[component], band.cuts[component + 1]
+        for row in range(begin, end):
+            x[row] /= factors[zero[row] + row]
+            _add_multiple(x, row + 1, x[row], factors, zero[row] + row + 1, band.high[row] - row - 1)
+        for row in range(end - 1, begin - 1, -1):
+            state, low = band.order[row], band.low[row]
+            _add_multiple(x, low, x[row], factors, zero[row] + low, row - low)
+            if begin:
+                for k in range(links.indptr[state], links.indptr[state + 1]):
+                    column = band.place[links.indices[k]]
+                    if column < begin:
+                        x[column] += links.data[k] * x[row]
