@@ -59,7 +59,11 @@ def open_text(path: PathLike) -> Iterator[IO[str]]:
     Comments and titles may be in any code page, so other bytes become UNREADABLE, which no number contains.
     """
     with open_bytes(path) as stream:
-        yield io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors="replace")
+        yield as_text(stream)
+
+
+def as_text(stream: io.BufferedReader) -> IO[str]:
+    return io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors="replace")
 
 
 def read_text(path: PathLike) -> str:
@@ -197,8 +201,11 @@ def write_text(path: PathLike, text: str) -> None:
 
 
 def _inert(cell: object) -> object:
-    risky = isinstance(cell, str) and re.match(r"\s*[=+\-@]|[\t\r]", cell)
-    return f"'{cell}" if risky else cell
+    if cell is None or type(cell) is int or isinstance(cell, float):
+        return cell
+    text = str(cell)
+    number = not isinstance(cell, str) and re.fullmatch(r"-[\d./e+-]+", text)
+    return f"'{text}" if not number and re.match(r"\s*[=+\-@#]|[\t\r]", text) else cell
 
 
 def write_csv(path: PathLike, header: Sequence[str], rows: Iterable[Sequence[object]]) -> None:

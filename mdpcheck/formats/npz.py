@@ -1,4 +1,4 @@
-"""NumPy archives: pymdptoolbox's dense P and R, or the sparse layout that mdpcheck writes.
+"""NumPy archives: dense P and R, or the sparse layout that mdpcheck writes.
 
 Nothing is unpickled, and each array's header is held against the bytes behind it before it is loaded.
 """
@@ -13,11 +13,12 @@ import numpy as np
 
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic, open_bytes
-from mdpcheck.formats.arrays import from_arrays
+from mdpcheck.formats.arrays import from_arrays, widened
+from mdpcheck.formats.names import named_states
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.matrix import MDP, assemble
 
-_FORMAT = 1
+_FORMAT = 2
 _SPARSE = ("first", "indptr", "indices", "data")
 
 
@@ -36,7 +37,7 @@ def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
         return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def read_npz(path: PathLike) -> MDP:
+def read_npz(path: PathLike, layout: str | None = None) -> MDP:
     with open_bytes(path) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -50,14 +51,26 @@ def read_npz(path: PathLike) -> MDP:
     if "format" in arrays and (arrays["format"].size != 1 or arrays["format"].dtype.kind not in "iu"):
         raise InputError("the array format must be one whole number.")
     initial = arrays.get("initial", 0)
-    if "format" in arrays and arrays["format"].item() > _FORMAT:
+    if _version(arrays) > _FORMAT:
         raise InputError("was written by a later mdpcheck. Upgrade to read it.")
     for transitions, rewards in (("P", "R"), ("transitions", "rewards"), ("transitions", "reward")):
         if transitions in arrays and rewards in arrays:
-            return from_arrays(arrays[transitions], arrays[rewards], initial=initial)
+            return from_arrays(arrays[transitions], arrays[rewards], initial=initial, layout=layout)
+    if "Q" in arrays and "R" in arrays:  # QuantEcon's names
+        return from_arrays(arrays["Q"], arrays["R"], initial=initial, layout=layout or "SAS")
     if not set(_SPARSE) <= arrays.keys():
         raise InputError(f"holds neither the arrays P and R nor {', '.join(_SPARSE)}. A lone matrix is no MDP.")
+    if layout is not None:
+        raise InputError("holds a sparse model, which has no layout. Leave it out.")
     return _from_rows(arrays, initial)
+
+
+def _version(arrays: dict[str, Any]) -> int:
+    return int(arrays["format"].item()) if "format" in arrays else 1
+
+
+def _is_label(name: str, arrays: dict[str, Any]) -> bool:
+    return name.startswith("label_") and arrays[name].dtype == bool
 
 
 def _from_rows(arrays: dict[str, Any], initial: Any) -> MDP:
@@ -77,16 +90,26 @@ def _from_rows(arrays: dict[str, Any], initial: Any) -> MDP:
     indptr = offsets("indptr", len(data))
     pairs = len(indptr) - 1
     first = offsets("first", pairs)
+    size = len(first) - 1
     if "action" in arrays and "action_names" in arrays:
         codes, names = vector("action", "iu", pairs), vector("action_names", "U").tolist()
         if pairs and not 0 <= codes.min() <= codes.max() < len(names):
             raise InputError("the array action points outside action_names.")
+        distinct = {name: code for code, name in enumerate(dict.fromkeys(names))}
+        codes, names = np.array([distinct[name] for name in names], dtype=np.int64)[codes], list(distinct)
     else:
         codes = np.arange(pairs) - np.repeat(first[:-1], np.diff(first))
         names = range(np.diff(first).max(initial=0))
-    rewards = {name[7:]: vector(name, "fiu", pairs) for name in arrays if name.startswith("reward_")}
-    rows = (data, vector("indices", "iu", len(data)), indptr)
-    return assemble(range(len(first) - 1), first, rows, rewards, (codes, names), initial)
+    rewards = {name[7:]: widened(vector(name, "fiu", pairs)) for name in arrays if name.startswith("reward_")}
+    labels = {name[6:]: np.flatnonzero(vector(name, "b", size)) for name in arrays if _is_label(name, arrays)}
+    named = arrays.get("state_names")
+    usable = named is not None and named.shape == (size,) and named.dtype.kind == "U"
+    states, notes = named_states(size, arrays["state_names"].tolist() if usable else None, _version(arrays) > 1)
+    rows = (widened(data), vector("indices", "iu", len(data)), indptr)
+    single = data.dtype == np.float32
+    return assemble(
+        states, first, rows, rewards, (codes, names), initial, notes, labels=labels, single_precision=single
+    )
 
 
 def write_npz(model: MDP, path: PathLike) -> None:
@@ -94,9 +117,12 @@ def write_npz(model: MDP, path: PathLike) -> None:
     arrays: dict[str, Any] = {f"reward_{name}": reward for name, reward in model._rewards.items()}
     arrays |= {"first": model._first, "indptr": matrix.indptr, "indices": matrix.indices, "data": matrix.data}
     arrays |= {"action": model._codes, "action_names": np.array([str(name) for name in model._names])}
+    arrays |= {"format": _FORMAT, "initial": model.initials if len(model.initials) > 1 else model.initial}
+    for name, states in model._labels.items():
+        arrays[f"label_{name}"] = np.isin(np.arange(len(model.states)), states)
     if not isinstance(model.states, range):
         arrays["state_names"] = np.array([str(state) for state in model.states])
     with atomic(path) as stream, zipfile.ZipFile(stream, "w", zipfile.ZIP_DEFLATED, compresslevel=1) as archive:
-        for name, values in (arrays | {"format": _FORMAT, "initial": model.initials}).items():
+        for name, values in arrays.items():
             with archive.open(f"{name}.npy", "w", force_zip64=True) as member:
                 np.lib.format.write_array(member, np.asarray(values), allow_pickle=False)

@@ -1,50 +1,128 @@
 """Models and candidate policies on disk."""
 
+import os
 import re
+from collections.abc import Callable, Iterable, Sequence
+from typing import Any
 
-from mdpcheck.errors import InputError, naming
-from mdpcheck.files import PathLike, read_records, suffix_of
-from mdpcheck.formats.drn import read_drn, write_drn
+from mdpcheck.errors import InputError, expect, naming
+from mdpcheck.files import PathLike, read_records
+from mdpcheck.formats import storm
+from mdpcheck.formats.drn.reading import read_drn
+from mdpcheck.formats.drn.writing import write_drn
+from mdpcheck.formats.names import NamedStates, as_word
 from mdpcheck.formats.npz import read_npz, write_npz
 from mdpcheck.mdp.matrix import MDP
+from mdpcheck.progress import Progress, silent
 
-_READERS = {".drn": read_drn, ".npz": read_npz}
-_WRITERS = {".drn": write_drn, ".npz": write_npz}
+_DRN = (".drn", ".drn.gz", ".drn.xz")
+WRITTEN = (*_DRN, ".npz")
+READ = (*WRITTEN, *storm.SUFFIXES)
+"""The endings of the files that hold an MDP."""
+
+Finder = Callable[[str], int | None]
 
 
-def read_mdp(path: PathLike) -> MDP:
-    """Read a .drn or .npz file."""
-    reader = _READERS[suffix_of(path, _READERS)]
+def _ending(path: PathLike, allowed: Sequence[str]) -> str:
+    for ending in allowed:
+        if os.fspath(path).lower().endswith(ending):
+            return ending
+    listed = f"{', '.join(allowed[:-1])} or {allowed[-1]}"
+    raise InputError(f"{path}: the format follows from the file's ending. Use {listed}.")
+
+
+def read_mdp(
+    path: PathLike,
+    *,
+    layout: str | None = None,
+    constants: storm.Constants | None = None,
+    progress: Progress | None = None,
+) -> MDP:
+    """Read a .drn, .drn.gz, .drn.xz or .npz file, or have stormpy build a PRISM-language, .jani or .umb one.
+
+    `layout` is that of `from_arrays`, for a dense .npz. `constants` are for Storm, as a mapping or as "N=3,p=0.5".
+    """
+    ending = _ending(path, READ)
     with naming(path):
-        return reader(path)
+        if layout is not None and ending != ".npz":
+            raise InputError("only the arrays of a .npz file have a layout. Leave it out.")
+        if constants and ending not in storm.SUFFIXES:
+            raise InputError("only a model that Storm builds has constants. Leave them out.")
+        if ending == ".npz":
+            return read_npz(path, layout)
+        if ending in _DRN:
+            return read_drn(path, progress or silent)
+        return storm.read_with_storm(path, constants, progress or silent)
 
 
-def write_mdp(model: MDP, path: PathLike) -> None:
-    """Write a .drn or .npz file."""
-    _WRITERS[suffix_of(path, _WRITERS)](model, path)
+def write_mdp(model: MDP, path: PathLike, *, progress: Progress | None = None) -> None:
+    """Write a .drn, .drn.gz, .drn.xz or .npz file."""
+    expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
+    if _ending(path, WRITTEN) == ".npz":
+        write_npz(model, path)
+    else:
+        write_drn(model, path, progress or silent)
+
+
+def _bare(name: str) -> str:
+    """A name without its spaces, or the brackets that Storm puts round a valuation."""
+    return "".join(name.split()).removeprefix("[").removesuffix("]")
+
+
+def _finder(names: Iterable[Any]) -> Finder:
+    """Finds the place of a name as it prints, or else of the one name that it can be a spelling of."""
+    printed = [str(name) for name in names]
+    exact = {name: place for place, name in enumerate(printed)}
+    loose: dict[str, int | None] = {}
+
+    def find(text: str) -> int | None:
+        # We guard a name such as -1 with an apostrophe, and a spreadsheet may write 4 as 4.0.
+        unguarded = text.removeprefix("'")
+        for spelling in (text, unguarded, re.sub(r"(?<=\d)[.,]0+$", "", unguarded)):
+            if spelling in exact:
+                return exact[spelling]
+        if not loose:
+            for place, name in enumerate(printed):
+                for spelling in {_bare(name), as_word(name)}:
+                    loose[spelling] = None if spelling in loose else place
+        return loose.get(_bare(unguarded))
+
+    return find
+
+
+def _policy(model: MDP, records: list[tuple[int, dict[str, str]]], find_state: Finder) -> dict[object, object]:
+    policy: dict[object, object] = {}
+    finders: dict[bytes, Finder] = {}
+    for row, record in records:
+        if (place := find_state(record["state"])) is None:
+            raise InputError(f"row {row}: the model has no state {record['state']!r}. Mend or remove the row.")
+        if model.states[place] in policy:
+            raise InputError(f"row {row}: state {record['state']} appears twice. Remove one of the rows.")
+        actions, codes = model.actions(place), model._codes[model._first[place] : model._first[place + 1]].tobytes()
+        if codes not in finders:
+            finders[codes] = _finder(actions)
+        if (slot := finders[codes](record["action"])) is not None:
+            policy[model.states[place]] = actions[slot]
+        elif record["action"]:
+            raise InputError(
+                f"row {row}: state {record['state']} has no action {record['action']!r}. "
+                f"Choose from: {', '.join(map(str, actions))}."
+            )
+    return policy
 
 
 def read_policy(model: MDP, path: PathLike) -> dict[object, object]:
-    """A policy from a CSV file with the columns state and action, both as the model prints them."""
+    """A policy from a CSV file with the columns state and action, both as the model prints them.
 
-    def find(text: str, known: dict[str, int]) -> int | None:
-        # A spreadsheet may write 4 as 4.0, and we guard a name such as -1 with an apostrophe.
-        return known.get(text, known.get(re.sub(r"^'|[.,]0+$", "", text)))
-
-    places = {str(state): place for place, state in enumerate(model.states)}
-    policy: dict[object, object] = {}
+    The states of a file may also go by their numbers. A row with no action leaves the policy undefined there.
+    """
+    expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     with naming(path):
-        for row, record in read_records(path, ("state", "action")):
-            if (place := find(record["state"], places)) is None:
-                raise InputError(f"row {row}: the model has no state {record['state']!r}. Mend or remove the row.")
-            if model.states[place] in policy:
-                raise InputError(f"row {row}: state {record['state']} appears twice. Remove one of the rows.")
-            actions = model.actions(place)
-            slot = find(record["action"], {str(action): slot for slot, action in enumerate(actions)})
-            if slot is None:
-                raise InputError(
-                    f"row {row}: state {record['state']} has no action {record['action']!r}. "
-                    f"Choose from: {', '.join(map(str, actions))}."
-                )
-            policy[model.states[place]] = actions[slot]
-    return policy
+        records = read_records(path, ("state", "action"))
+        find = _finder(model.states)
+        if isinstance(model.states, NamedStates) and any(find(record["state"]) is None for _, record in records):
+            by_number = _finder(range(len(model.states)))
+            found = [sum(way(record["state"]) is not None for _, record in records) for way in (find, by_number)]
+            if found[1] > found[0]:
+                find = by_number
+        return _policy(model, records, find)

@@ -23,6 +23,7 @@ ROUNDING = 5e-7
 """A row that sums to 1 within this is renormalised; any other is refused."""
 NOISE = 1e-13
 """A probability that is negative by no more than this is 0."""
+_SINGLE = 2.0**-23
 _LARGEST_REWARD = 1e150
 
 
@@ -238,8 +239,7 @@ def assemble(
     labels: Mapping[str, Ints] | None = None,
     source: exact.Source | None = None,
     by_transition: Mapping[str, Any] | None = None,
-    tolerance: float = ROUNDING,
-    noise: float = NOISE,
+    single_precision: bool = False,
 ) -> MDP:
     """Check a model and make it an MDP. `rows` is (data, indices, indptr), which the MDP takes over.
 
@@ -249,7 +249,9 @@ def assemble(
     first, codes, names = np.asarray(first, dtype=np.int64), np.asarray(actions[0]), actions[1]
     rows = (np.asarray(rows[0], dtype=float), np.asarray(rows[1]), np.asarray(rows[2]))
     paid = {name: np.ascontiguousarray(reward, dtype=float) for name, reward in rewards.items()}
-    notes = list(notes)
+    notes, tolerance, noise = list(notes), ROUNDING, NOISE
+    if single_precision:  # adding float32 numbers loses up to its precision with each
+        tolerance, noise = ROUNDING + _SINGLE * min(np.diff(rows[2]).max(initial=0), 100), 4 * _SINGLE
 
     def fault(pair: int, problem: str) -> InputError:
         state = states[int(stochastic.row_of(first, pair))]
@@ -278,6 +280,11 @@ def assemble(
             pair = int(np.argmin(usable))
             mend = f"Use a number below {_LARGEST_REWARD:g}, or an infinite penalty to forbid the action."
             raise fault(pair, f"{name} is {reward[pair]}. {mend}")
+    if len(rows[0]) <= exact.LARGEST_KEPT and (entry := stochastic.suspect_leftover(rows)) is not None:
+        problem = f"the probability {rows[0][entry]:.3g} looks like what a subtraction such as 1 − 0.7 − 0.3 leaves."
+        notes.append(
+            f"In {fault(stochastic.row_of(rows[2], entry), problem)} It counts, so make it 0 if it is not meant."
+        )
     matrix = stochastic.as_matrix(rows, len(states))
     notes += stochastic.normalise(matrix, tolerance, fault)
     return MDP(

@@ -40,6 +40,19 @@ def clear_noise(data: Floats, noise: float) -> int:
     return int(leftovers.sum())
 
 
+def suspect_leftover(rows: Rows) -> int | None:
+    """An entry that may be the positive kind of leftover: the only tiny one in its row, and with only a few bits.
+
+    It cannot be told from a rare event, so it stays. In the long run it happens all the same, and can decide the gain.
+    """
+    data, _, indptr = rows
+    tiny = np.flatnonzero((data > 0) & (data < 1e-12))
+    owner = row_of(indptr, tiny)
+    alone = tiny[np.bincount(owner)[owner] == 1]
+    found = alone[(data[alone] < 2.0**-51) & (data[alone] * 2.0**60 % 1 == 0)]
+    return int(found[0]) if len(found) else None
+
+
 def broken(rows: Rows, columns: int, tolerance: float) -> Mask:
     """The rows that are no probability distribution."""
     data, indices, indptr = rows

@@ -1,11 +1,14 @@
 """An MDP from an initial state and two plain functions."""
 
+import math
 from array import array
 from collections.abc import Callable, Hashable, Iterable
 from typing import Any
 
+import numpy as np
+
 from mdpcheck.errors import InputError, TooLargeError
-from mdpcheck.mdp.matrix import MDP, assemble
+from mdpcheck.mdp.matrix import MDP, NOISE, assemble
 
 
 def explore(
@@ -19,7 +22,8 @@ def explore(
     """Build the MDP of everything reachable from `initial`.
 
     `actions(state)` lists a state's actions. `step(state, action)` yields its outcomes, each as
-    (probability, next state, cost or reward). States and actions are any hashable values.
+    (probability, next state, cost or reward). States and actions are any hashable values. An infinite penalty
+    forbids the action, and its successors are not explored.
 
     >>> explore("up", lambda state: ["wait"], lambda state, action: [(0.9, "up", 0), (0.1, "down", 5)])
     <MDP: 2 states, 2 state-action pairs, 4 transitions>
@@ -32,13 +36,14 @@ def explore(
     names: dict[Hashable, int] = {}
     first, codes, indptr, indices = array("q", [0]), array("q"), array("q", [0]), array("q")
     data, amounts, paid = array("d"), array("d"), array("d")
+    chance, single = 1.0, False
     for state in states:
         for action in actions(state):
-            expected = 0.0
+            expected, known = 0.0, len(states)
             for outcome in step(state, action):
                 try:
                     chance, successor, reward = outcome
-                    if chance == 0:
+                    if -NOISE <= chance <= 0:
                         continue
                     data.append(chance)
                     amounts.append(float(reward))
@@ -56,9 +61,21 @@ def explore(
                         f"the exploration passed its limit of {max_states:,} states or {max_transitions:,} "
                         f"transitions, at {successor}. Bound the state, or raise max_states and max_transitions."
                     )
-            codes.append(names.setdefault(action, len(names)))
+            if math.isinf(expected):
+                for unreached in states[known:]:
+                    del place[unreached]
+                del states[known:], data[indptr[-1] :], amounts[indptr[-1] :], indices[indptr[-1] :]
+            single = single or isinstance(chance, np.float32)
+            try:
+                codes.append(names.setdefault(action, len(names)))
+            except TypeError:
+                raise InputError(
+                    f"state {state}: the action {action!r} is not hashable. Use a tuple for a list."
+                ) from None
             indptr.append(len(data))
             paid.append(expected)
         first.append(len(codes))
-    rows = (data, indices, indptr)
-    return assemble(states, first, rows, {"reward": paid}, (codes, list(names)), by_transition={"reward": amounts})
+    rows, named = (data, indices, indptr), (codes, list(names))
+    return assemble(
+        states, first, rows, {"reward": paid}, named, by_transition={"reward": amounts}, single_precision=single
+    )

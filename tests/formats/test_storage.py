@@ -63,7 +63,7 @@ def test_a_dtmc_with_an_unnamed_reward(tmp_path):
 @pytest.mark.parametrize(
     ("old", "new", "message"),
     [
-        ("MDP", "CTMC", "@type is CTMC"),
+        ("MDP", "Markov Automaton", "@type is Markov Automaton"),
         ("MDP", "POMDP", "Only an MDP or a DTMC"),
         ("@parameters\n", "@parameters\np q", "parameters"),
         ("0 : 2/3", "0 : [0.1, 0.9]", "line 14.*intervals"),

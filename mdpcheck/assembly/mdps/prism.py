@@ -1,4 +1,6 @@
-"""The assembly MDP in the PRISM language, so that Storm or PRISM builds the state space itself.
+"""The assembly MDP in the PRISM language, so that Storm builds the state space itself.
+
+The query for its gain, R{"cost"}min=? [LRA], runs in Storm only.
 
 In discrete time every number comes straight from the instance. In continuous time the language has no way
 to say e^(−λt), so the law of a slot, or the expected cost one lead time ahead, is written out.
@@ -69,7 +71,7 @@ def _declarations(grid: "Grid") -> Iterator[str]:
     instance, box = grid.instance, grid.box
     limit = min(box.order, instance.order_cap or box.order)
     kind = "full MDP" if grid.full else "reduced MDP, one event a step,"
-    yield f'// The {kind} of a two-supplier assembly system. Its gain is R{{"cost"}}min=? [LRA].'
+    yield f'// The {kind} of a two-supplier assembly system. Its gain in Storm is R{{"cost"}}min=? [LRA].'
     keys = {key: value for key, value in instance.to_dict().items() if key not in ("name", "bounds")}
     yield from (f"//   {line}".rstrip() for line in to_toml(keys).splitlines())
     yield "mdp\n"

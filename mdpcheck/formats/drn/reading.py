@@ -1,0 +1,243 @@
+"""An MDP from a DRN file.
+
+A CTMC with rates q(s, t) is uniformised at a rate Λ above every exit rate: it moves from s to t with probability
+q(s, t)/Λ, and otherwise stays. That chain has the same long-run distribution. A step in s pays the reward rate
+of s, which is its state reward plus its action reward for each transition, so the gain is per unit of time.
+"""
+
+import io
+import os
+import zlib
+from collections.abc import Iterator
+from fractions import Fraction
+from functools import partial
+from itertools import pairwise
+from typing import IO, Any, NamedTuple
+
+import numpy as np
+
+from mdpcheck.errors import InputError, naming
+from mdpcheck.files import PathLike
+from mdpcheck.formats.drn import lines
+from mdpcheck.formats.drn.body import Body, Long
+from mdpcheck.formats.drn.header import LONGEST_LINE, Header, read_header
+from mdpcheck.formats.names import Respelled, from_valuations, named_states
+from mdpcheck.formats.packing import open_packed
+from mdpcheck.machine import require_memory
+from mdpcheck.mdp.exact import Given, Number, Source
+from mdpcheck.mdp.matrix import MDP, assemble
+from mdpcheck.mdp.stochastic import Rows, row_of
+from mdpcheck.mdp.types import Ints
+from mdpcheck.progress import Countdown, Progress, silent
+
+SMALL = 2**22
+"""A file of up to so many characters is read without a compiler, and its text is kept for exact fractions."""
+_FIRST_STRETCH, _STRETCH = 2**16, 2**21
+_UNLABELLED = "__NOLABEL__"
+
+
+class _Pairs(NamedTuple):
+    first: Ints
+    indptr: Ints
+    codes: Ints
+    lines: Ints
+    rewards: list[str]
+    state_amounts: Any
+    """By pair and reward, as are `action_amounts`."""
+    action_amounts: Any
+
+
+def _stretches(stream: IO[str]) -> Iterator[str]:
+    """Whole lines. The first stretch is short, so that a file that is wrong throughout is refused at once."""
+    size = _FIRST_STRETCH
+    while text := stream.read(size):
+        rest = stream.readline(LONGEST_LINE)
+        if len(rest) == LONGEST_LINE:
+            raise InputError("has a line of millions of characters, so it is not a DRN file.")
+        yield text + rest if rest.endswith("\n") else f"{text}{rest}\n"
+        size = _STRETCH
+
+
+def _scan(text: str, large: bool) -> lines.Lines:
+    if not large:
+        return lines.scan(text)
+    from mdpcheck.formats.drn import scanner
+
+    return scanner.scan(text)
+
+
+def _read_body(path: PathLike, progress: Progress, exact: bool = False) -> tuple[Body, int, str | None]:
+    """Also returns a checksum of the body, and its text if that is small."""
+    with open_packed(path) as (stream, size, position):
+        countdown = Countdown(progress, "reading the model", max(size, 1))
+        body, checksum, read = Body(read_header(stream), exact), 0, 0
+        kept: list[str] = []
+        for count, text in enumerate(_stretches(stream), 1):
+            read += len(text)
+            body.add(_scan(text, large=count > 1 and max(size, read) > SMALL), text)
+            checksum = zlib.crc32(text.encode(), checksum)
+            kept = [*kept, text] if read <= SMALL else []
+            if count % 16 == 0:  # what has been read is in memory already; putting it together takes more
+                rest = 4 * len(body.weights) + 100 * body.actions + 200 * body.states
+                require_memory(rest, "the rest of the model", "Use a smaller one.")
+            countdown.reached(position())
+    return body, checksum, "".join(kept) if read <= SMALL else None
+
+
+def _reward_names(body: Body) -> tuple[list[str], list[str]]:
+    """The names, and a note if the lists of rewards do not match them."""
+    header, most = body.header, max(body.counts, default=0)
+    listed = len(header.listed_rewards()) if header.rewards.strip() else most
+    if most > listed and len(body.counts) > 1:
+        count = min((count for count in body.counts if count > listed), key=body.counts.__getitem__)
+        raise InputError(
+            f"line {body.counts[count]}: there are {count} rewards for {listed} reward models. Give one each."
+        )
+    names = header.reward_names(most)
+    if most > listed:
+        return names, [f"Each line lists {most} rewards, more than are named. They are read as {', '.join(names)}."]
+    if (fewest := min(body.counts, default=len(names))) < len(names):
+        return names, [f"Line {body.counts[fewest]} lists {fewest} of the {len(names)} rewards. Those left out are 0."]
+    return names, []
+
+
+def _pairs(body: Body) -> _Pairs:
+    """A chain may leave out the line of a state's one action, which is put in here."""
+    names = _reward_names(body)[0]
+    first, state_start, start = body.column("first"), body.column("state_start"), body.column("start")
+    idle = np.diff(first, append=body.actions) == 0
+    following = np.where(idle, np.append(state_start[1:], len(body.weights)), np.append(start, 0)[first])
+    implied = (following > state_start) | (idle & body.header.continuous)
+    at = first[implied]
+    first = np.append(first + np.cumsum(implied) - implied, body.actions + len(at))
+    return _Pairs(
+        first,
+        np.append(np.insert(start, at, state_start[implied]), len(body.weights)),
+        np.insert(body.column("code"), at, body.code(_UNLABELLED)),
+        np.insert(body.column("line"), at, body.column("state_line")[implied]),
+        names,
+        np.repeat(body.amounts("state_amounts", len(names)), np.diff(first), axis=0),
+        np.insert(body.amounts("action_amounts", len(names)), at, 0, axis=0),
+    )
+
+
+def _actions(body: Body, pairs: _Pairs) -> tuple[Ints, list[str]]:
+    """An action without a label is named by its place in its state."""
+    codes, unlabelled = pairs.codes, np.flatnonzero(pairs.codes == body.code(_UNLABELLED))
+    if len(unlabelled):
+        places = unlabelled - pairs.first[row_of(pairs.first, unlabelled)]
+        codes[unlabelled] = np.array([body.code(str(place)) for place in range(places.max() + 1)])[places]
+    used = np.bincount(codes, minlength=len(body.names)) > 0
+    spelled = (body.header.spelled or {}).get("actions", {})
+    words = [word for word, code in body.names.items() if used[code]]
+    return (np.cumsum(used) - 1)[codes], [Respelled(spelled[word], word) if word in spelled else word for word in words]
+
+
+def _uniformised(body: Body, pairs: _Pairs) -> tuple[Rows, Any, float]:
+    """The rows, each pair's rate of transitions, and Λ."""
+    rates, successors, indptr = np.asarray(body.weights), np.asarray(body.successors), pairs.indptr
+    pair = np.repeat(np.arange(len(pairs.codes)), np.diff(indptr))
+    owner = np.repeat(np.arange(body.states), np.diff(pairs.first))
+
+    def fault(place: Any, problem: str) -> InputError:
+        return InputError(f"line {pairs.lines[place]}: state {owner[place]}: {problem}")
+
+    if (bad := ~((rates >= 0) & (rates < 1e150))).any():
+        raise fault(pair[bad.argmax()], f"{rates[bad.argmax()]} is not a rate. Use a finite number, 0 or more.")
+    total, declared = np.bincount(pair, rates, len(owner)), body.column("exit_rate")[owner]
+    if (bad := np.abs(total - declared) > 1e-4 * total).any():
+        place = bad.argmax()
+        raise fault(
+            place, f"the rates sum to {total[place]:.10g}, but the exit rate is {declared[place]:.10g}. Mend one."
+        )
+    rates = np.where(successors == owner[pair], 0, rates)
+    leaving = np.bincount(pair, rates, len(owner))
+    pace = float(f"{1.06 * leaving.max():.2g}") or 1.0  # a short decimal, still above them all
+    data, indices = np.insert(rates / pace, indptr[1:], 1 - leaving / pace), np.insert(successors, indptr[1:], owner)
+    return (data, indices, indptr + np.arange(len(indptr))), total, pace
+
+
+def _given(body: Body, pace: float | None) -> Given:
+    pairs = _pairs(body)
+    entries = [
+        (to, Number(weight, type(weight) is Long)) for to, weight in zip(body.successors, body.weights, strict=True)
+    ]
+    rows = [entries[start:stop] for start, stop in pairwise(pairs.indptr.tolist())]
+    often = [Fraction(1)] * len(rows)
+    if pace is not None:
+        often, uniform = [sum((rate.value for _, rate in row), Fraction(0)) for row in rows], Fraction(repr(pace))
+        for row, state in zip(rows, np.repeat(np.arange(body.states), np.diff(pairs.first)).tolist(), strict=True):
+            row[:] = [(to, Number(rate.value / uniform, rate.rounded)) for to, rate in row if to != state]
+            row.append((state, Number(Fraction(1) - sum(chance.value for _, chance in row))))
+    rewards = {}
+    for name, by_state, by_action in zip(pairs.rewards, pairs.state_amounts.T, pairs.action_amounts.T, strict=True):
+        rewards[name] = [
+            Number(held + times * taken, Long in (type(held), type(taken)))
+            for held, taken, times in zip(by_state.tolist(), by_action.tolist(), often, strict=True)
+        ]
+    return Given(rows, rewards)
+
+
+def _given_in_text(header: Header, text: str, pace: float | None) -> Given:
+    body = Body(header, exact=True)
+    for stretch in _stretches(io.StringIO(text)):
+        body.add(lines.scan(stretch), stretch)
+    return _given(body, pace)
+
+
+def _given_in_file(path: str, header: Header, checksum: int, pace: float | None) -> Given:
+    with naming(path):
+        body, found, _ = _read_body(path, silent, exact=True)
+        if (body.header, found) != (header, checksum):
+            raise InputError("has changed since it was read. Read it again.")
+    return _given(body, pace)
+
+
+def _check_counts(body: Body, pairs: _Pairs | None) -> None:
+    counts = [("states", body.header.states, body.states)]
+    if pairs and np.diff(pairs.first).all():  # a state with no action has a better message
+        counts.append(("choices", body.header.choices or len(pairs.codes), len(pairs.codes)))
+    for what, promised, found in counts:
+        if promised != found:
+            raise InputError(f"@nr_{what} is {promised}, but the file holds {found}. Is it cut short?")
+    if not body.states:
+        raise InputError("the model has no states.")
+
+
+def read_drn(path: PathLike, progress: Progress = silent) -> MDP:
+    body, checksum, text = _read_body(path, progress)
+    header, pairs = body.header, _pairs(body) if body.states else None
+    _check_counts(body, pairs)
+    assert pairs is not None
+    progress("checking the model")
+    notes, pace = _reward_names(body)[1], None
+    rows: Any = (body.weights, body.successors, pairs.indptr)
+    with np.errstate(invalid="ignore", over="ignore"):  # assemble refuses what is no number
+        paid = pairs.state_amounts + pairs.action_amounts
+        if header.continuous:
+            rows, total, pace = _uniformised(body, pairs)
+            paid = pairs.state_amounts + total[:, None] * pairs.action_amounts
+            notes.append(
+                f"The CTMC was uniformised at rate {pace:g}. Gains are per unit of time; divide a bias by that rate."
+            )
+    if "init" not in body.labels:
+        notes.append("No state is labelled init, so state 0 is the initial state.")
+    source: Source = partial(_given_in_file, os.path.abspath(path), header, checksum, pace)
+    if text is not None:
+        source = partial(_given_in_text, header, text, pace)
+    names = None
+    if len(body.valuations) == body.states:
+        names = from_valuations([body.valuations[state] for state in range(body.states)])
+    states, remarks = named_states(body.states, names, numbers_are_names=header.spelled is not None)
+    return assemble(
+        states,
+        pairs.first,
+        rows,
+        dict(zip(pairs.rewards, paid.T, strict=True)),
+        _actions(body, pairs),
+        body.labels.get("init", 0),
+        notes + remarks,
+        pairs.lines,
+        labels={label: np.array(carriers) for label, carriers in body.labels.items()},
+        source=source,
+    )
