@@ -90,21 +90,6 @@ def _measure(links: Links, band: Band) -> None:
 
 
 @compiled
-def _add_multiple(target: Floats, to: int, factor: float, source: Floats, start: int, count: int) -> None:
-    """Unsigned places let the compiler use vector instructions."""
-    for k in range(count):
-        target[np.uint64(to + k)] += factor * source[np.uint64(start + k)]
-
-
-@compiled
-def _inner(left: Floats, at: int, right: Floats, start: int, count: int) -> float:
-    total = 0.0
-    for k in range(count):
-        total += left[np.uint64(at + k)] * right[np.uint64(start + k)]
-    return total
-
-
-@compiled
 def _eliminate(links: Links, band: Band, zero: Ints, factors: Floats, leak: Floats, start: int, stop: int) -> None:
     for row in range(start, stop):
         state, here = band.order[row], zero[row]
@@ -119,8 +104,9 @@ def _eliminate(links: Links, band: Band, zero: Ints, factors: Floats, leak: Floa
             factors[here + column] = share
             leak[row] += share * leak[column]
             if share > _NEGLIGIBLE:
-                after = column + 1
-                _add_multiple(factors, here + after, share, factors, zero[column] + after, band.high[column] - after)
+                to, source = np.uint64(here + column + 1), np.uint64(zero[column] + column + 1)
+                for k in range(np.uint64(band.high[column] - column - 1)):  # unsigned, so that it vectorises
+                    factors[to + k] += share * factors[source + k]
         pivot = leak[row]
         for column in range(row + 1, band.high[row]):
             pivot += factors[here + column]
@@ -135,7 +121,9 @@ def _substitute(links: Links, band: Band, zero: Ints, factors: Floats, x: Floats
         begin, end = band.cuts[component], band.cuts[component + 1]
         for row in range(begin, end):
             state, low = band.order[row], band.low[row]
-            total = _inner(factors, zero[row] + low, x, low, row - low)
+            total = 0.0
+            for column in range(low, row):
+                total += factors[np.uint64(zero[row] + column)] * x[np.uint64(column)]
             if begin:
                 for k in range(links.indptr[state], links.indptr[state + 1]):
                     column = band.place[links.indices[k]]
@@ -143,7 +131,9 @@ def _substitute(links: Links, band: Band, zero: Ints, factors: Floats, x: Floats
                         total += links.data[k] * x[column]
             x[row] += total
         for row in range(end - 1, begin - 1, -1):
-            total = _inner(factors, zero[row] + row + 1, x, row + 1, band.high[row] - row - 1)
+            total = 0.0
+            for column in range(row + 1, band.high[row]):
+                total += factors[np.uint64(zero[row] + column)] * x[np.uint64(column)]
             x[row] = (x[row] + total) / factors[zero[row] + row]
 
 
@@ -152,11 +142,13 @@ def _substitute_transposed(links: Links, band: Band, zero: Ints, factors: Floats
     for component in range(len(band.cuts) - 2, -1, -1):
         begin, end = band.cuts[component], band.cuts[component + 1]
         for row in range(begin, end):
-            x[row] /= factors[zero[row] + row]
-            _add_multiple(x, row + 1, x[row], factors, zero[row] + row + 1, band.high[row] - row - 1)
+            x[row] = value = x[row] / factors[zero[row] + row]
+            for column in range(row + 1, band.high[row]):
+                x[np.uint64(column)] += value * factors[np.uint64(zero[row] + column)]
         for row in range(end - 1, begin - 1, -1):
-            state, low = band.order[row], band.low[row]
-            _add_multiple(x, low, x[row], factors, zero[row] + low, row - low)
+            state, value = band.order[row], x[row]
+            for column in range(band.low[row], row):
+                x[np.uint64(column)] += value * factors[np.uint64(zero[row] + column)]
             if begin:
                 for k in range(links.indptr[state], links.indptr[state + 1]):
                     column = band.place[links.indices[k]]

@@ -2,9 +2,12 @@
 
 Every policy ends up inside an end component, where Odoni's bound holds for any h. So a vector v is below
 the optimal gain if it is constant on each end component, is below that bound there, and does not fall in
-expectation under any other pair. Such a v is the value of a stopping problem, lowered by its rounding or,
-failing that, with a small reward for each step to leave room for it. It is tested here, not trusted.
+expectation under any other pair. Three vectors are tried in turn, each lowered by its rounding: the gains that
+the caller found, the value of a stopping problem, and that value with a small reward for each step to leave room
+for the rounding. A vector is tested here, not trusted.
 """
+
+from collections.abc import Iterator
 
 import numpy as np
 from scipy import sparse
@@ -15,34 +18,58 @@ from mdpcheck.mdp.components import EndComponents, end_components
 from mdpcheck.mdp.improvement import policy_iteration
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import EPSILON, Floats, Mask
+from mdpcheck.progress import Progress, silent
 
 _SETTLING = 50_000_000  # multiplications
+_LEVEL = 1e-12  # a relative spread of gains that is not worth telling apart
 
 
-def lower_bounds(model: SparseModel, values: Floats) -> Floats:
+def lowered_costs(model: SparseModel, values: Floats) -> Floats:
+    """By pair, a number that c + Ph − h is not below. As a cost, c + Ph − h gives every policy the same gain as c."""
+    change, rounding = model.drift(np.nan_to_num(values, nan=0, posinf=0, neginf=0))
+    return model.cost + change - rounding - 4 * EPSILON * np.abs(model.cost)
+
+
+def lower_bounds(
+    model: SparseModel, values: Floats, gains: Floats | None = None, progress: Progress = silent
+) -> Floats:
     """By state, a number that no policy's gain is below. It is tight when `values` is an optimal bias."""
+    residual = lowered_costs(model, values)
+    if gains is not None and gains.max() - residual.min() <= _LEVEL * abs(gains.max()):
+        return np.full(model.n_states, residual.min())
     components = end_components(model)
     label, inside = components
-    change, rounding = model.drift(np.nan_to_num(values, nan=0, posinf=0, neginf=0))
-    residual = model.cost + change - rounding - 4 * EPSILON * np.abs(model.cost)
-    stay = np.full(label.max() + 1, np.inf)
+    stay, cheapest = np.full((2, label.max() + 1), np.inf)
     np.minimum.at(stay, label[model.owner[inside]], residual[inside])
+    np.minimum.at(cheapest, label[model.owner[inside]], model.cost[inside])
+    stay = np.fmax(stay, cheapest)
     levels = stay[np.isfinite(stay)]
-    if np.ptp(levels) <= 1e-12 * np.abs(levels).min():
+    if np.ptp(levels) <= _LEVEL * np.abs(levels).min():
         return np.full(model.n_states, levels.min())
-    stopping, stops = _stopping_problem(model, components, stay)
-    bound = np.zeros(stopping.n_states)
-    for step_reward in (0, 1e-13):
-        cost = np.where(stops, stopping.cost, -step_reward * np.abs(bound)[stopping.owner])
-        problem = SparseModel(stopping.first, stopping.matrix, cost)
-        bound = np.nan_to_num(policy_iteration(problem, problem.first[:-1]).bias)
-        bound[:-1] = np.clip(bound[:-1], levels.min(), np.minimum(stay, levels.max()))
-        passes = max(2, _SETTLING // stopping.matrix.nnz)
-        loops.settle(stopping.rows, stops, 4 * (model.terms + 8) * EPSILON, levels.min(), bound, passes)
+    for guess in _guesses(model, components, stay, gains, progress):
+        bound = np.clip(np.nan_to_num(guess), levels.min(), np.minimum(stay, levels.max()))
+        margin, passes = 4 * (model.terms + 8) * EPSILON, max(4, _SETTLING // model.matrix.nnz)
+        loops.settle(model.rows, *model.schedule, label, margin, levels.min(), bound, passes)
         change, rounding = model.drift(bound[label])
         if (change >= rounding).all():
             return bound[label]
     return _lowest_within_reach(model, stay[label])
+
+
+def _guesses(
+    model: SparseModel, components: EndComponents, stay: Floats, gains: Floats | None, progress: Progress
+) -> Iterator[Floats]:
+    """By end component, vectors that may pass the test, cheapest first."""
+    bound = np.zeros(len(stay) + 1)
+    if gains is not None:
+        bound[components.label] = np.nan_to_num(gains)
+        yield bound[:-1]
+    stopping, stops = _stopping_problem(model, components, stay)
+    policy = stopping.first[:-1]
+    for step_reward in (0, 1e-13):
+        cost = np.where(stops, stopping.cost, -step_reward * np.abs(bound)[stopping.owner])
+        policy, _, bound, *_ = policy_iteration(stopping.with_cost(cost), policy, progress=progress)
+        yield bound[:-1]
 
 
 def _lowest_within_reach(model: SparseModel, levels: Floats) -> Floats:
@@ -53,9 +80,11 @@ def _lowest_within_reach(model: SparseModel, levels: Floats) -> Floats:
     return distinct[csgraph.dijkstra(graph, indices=model.n_states)[:-1].astype(int) - 1]
 
 
-def upper_bounds(matrix: sparse.csr_array, cost: Floats, values: Floats) -> Floats:
+def upper_bounds(
+    matrix: sparse.csr_array, cost: Floats, values: Floats, gains: Floats | None = None, progress: Progress = silent
+) -> Floats:
     """By state, a number that the gain of a Markov chain is not above."""
-    return -lower_bounds(SparseModel.of_chain(matrix, -cost), -values)
+    return -lower_bounds(SparseModel.of_chain(matrix, -cost), -values, None if gains is None else -gains, progress)
 
 
 def _stopping_problem(model: SparseModel, components: EndComponents, stay: Floats) -> tuple[SparseModel, Mask]:

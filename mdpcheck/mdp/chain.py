@@ -12,7 +12,7 @@ from scipy.sparse import csgraph
 
 from mdpcheck.mdp import loops
 from mdpcheck.mdp.linear import Escape
-from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.mdp.types import Floats, Ints, sum_by
 from mdpcheck.progress import Progress, silent
 
 _WALKED = 5000  # states in a class; a smaller one is cheap to pin again
@@ -50,7 +50,11 @@ class MarkovChain:
         for _ in range(2):
             if not self._inside.direct or self._weights.max() < 1e3:
                 break
-            self._pin(self.__dict__.pop("_weights"))
+            weights = vars(self).pop("_weights")
+            if weights.max() > 1e100:  # too large to tell where they peak, so let the chain run for a long time
+                long_run = Escape(matrix, self._recurrent, progress, leak=1e-14)
+                weights[self._recurrent] = long_run.solve(weights[self._recurrent] / weights.max(), transposed=True)
+            self._pin(weights)
 
     def _popularity(self) -> Floats:
         """A guess at the stationary law: a few steps of the chain, and a long walk through its largest class."""
@@ -120,7 +124,7 @@ class MarkovChain:
 
     def _class_mean(self, vector: Floats) -> Floats:
         """The stationary mean of each class."""
-        return np.asarray(np.bincount(self._class, (self.stationary * vector)[self._recurrent]), dtype=float)
+        return sum_by(self._class, (self.stationary * vector)[self._recurrent])
 
     def _correction(self, error: Floats, tolerance: float) -> tuple[Floats, Floats]:
         """The gain of each class and the bias of the free states, if `error` were the cost."""

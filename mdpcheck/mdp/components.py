@@ -1,11 +1,12 @@
 """End components: the largest sets of states that a policy can stay in and move around in for ever."""
 
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
 from scipy.sparse import csgraph
 
-from mdpcheck.mdp import loops
+from mdpcheck.mdp import loops, search
 from mdpcheck.mdp.chain import smallest_by
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats, Ints, Mask
@@ -20,19 +21,16 @@ class EndComponents(NamedTuple):
 
 def end_components(model: SparseModel) -> EndComponents:
     """Drop the pairs that can leave their strongly connected component, until none can."""
-    matrix, starts = model.matrix, model.matrix.indptr[:-1]
-    alive = np.ones(len(model.cost), dtype=bool)
-    into = None
-    while True:
-        label = csgraph.connected_components(model.graph(alive), connection="strong")[1]
-        home, reached = label[model.owner], label[matrix.indices]
-        stays = (np.minimum.reduceat(reached, starts) == home) & (np.maximum.reduceat(reached, starts) == home)
-        if stays[alive].all():
-            return EndComponents(label, alive)
-        alive &= stays
-        into = matrix.tocsc() if into is None else into
-        exits = np.bincount(model.owner[alive & (model.moving > 0)], minlength=model.n_states)
-        loops.prune(into.indptr.astype(np.int64), into.indices.astype(np.int64), model.owner, alive, exits)
+    label, alive, into = model.components, np.ones(len(model.cost), dtype=bool), None
+    for turn in count():
+        if not search.kill_leaving(model.rows, label, alive):
+            break
+        if turn:  # a long line would otherwise lose one state in each turn
+            into = into or loops.links_of(model.matrix.T.tocsr())
+            exits = np.bincount(model.owner[alive & (model.moving > 0)], minlength=model.n_states)
+            search.prune(into.indptr, into.indices, model.owner, alive, exits)
+        label = search.strong_components(model.rows, alive)
+    return EndComponents(label, alive)
 
 
 def steer(model: SparseModel, components: EndComponents, gains: Floats, slack: Floats, policy: Ints) -> None:

@@ -5,12 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 from scipy import sparse
 
-from mdpcheck.mdp.bracket import lower_bounds, upper_bounds
+from mdpcheck.mdp import precise
+from mdpcheck.mdp.bracket import lower_bounds, lowered_costs
 from mdpcheck.mdp.chain import MarkovChain, recurrent_classes
 from mdpcheck.mdp.iteration import iterate
 from mdpcheck.mdp.orbit import Orbit
-from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import EPSILON, Floats, Gain, Ints, Mask
+from mdpcheck.mdp.sparse import SparseModel, smallest_cost
+from mdpcheck.mdp.types import ACCURACY, EPSILON, Floats, Gain, Ints, Mask
+from mdpcheck.progress import Progress, silent
 
 
 @dataclass(frozen=True)
@@ -26,32 +28,73 @@ class LongRun:
     probability: Floats
     visits: Floats | None
     """The expected visits to the transient states. Not computed for an orbit with groups."""
+    converged: bool = True
+    """If not, only the gain's interval is an answer."""
 
 
-def long_run(orbit: Orbit) -> LongRun:
+@np.errstate(over="ignore", invalid="ignore")  # a bias may overflow, which only widens the bounds
+def long_run(orbit: Orbit, progress: Progress = silent) -> LongRun:
     """Evaluate a policy from the initial state."""
-    matrix, cost, start = orbit.lumped(), orbit.matrix @ orbit.cost, int(orbit.row[0])
-    classes = recurrent_classes(matrix)
-    visits = None
-    if orbit.groups is not None and classes.max() == 0:
-        rows = np.flatnonzero(classes == 0)
-        driven = _DrivenChain(matrix[rows][:, rows], cost[rows], orbit.groups[rows])
-        share = np.zeros(len(cost))
-        share[rows] = driven.stationary()
-        bounds = iterate(driven).gain
-        lower, upper = bounds.lower, bounds.upper
+    matrix, start = orbit.lumped(), int(orbit.row[0])
+    cost = orbit.cost if matrix is orbit.matrix else orbit.matrix @ orbit.cost
+    driven = None if orbit.groups is None else _driven(matrix, cost, orbit.groups)
+    if driven is not None:
+        (classes, share, gain), visits = driven, None
     else:
-        chain = MarkovChain(matrix)
-        share, passing = chain.occupation(start)
-        bias = chain.evaluate(cost)[1]
-        lower = lower_bounds(SparseModel.of_chain(matrix, cost), bias)[start]
-        upper = upper_bounds(matrix, cost, bias)[start]
+        chain = MarkovChain(matrix, progress)
+        classes, (share, passing) = chain.classes, chain.occupation(start)
+        gain = _gain(chain, cost, start, share, progress)
         visits = orbit.matrix.T @ passing
         visits[0] += 1
-    recurrent = orbit.matrix.T @ (classes >= 0) > 0
-    rounding = (np.diff(orbit.matrix.indptr).max() + 2) * EPSILON * np.abs(orbit.cost[recurrent]).max()
-    gain = Gain.within(lower - rounding, upper + rounding, share @ cost)
-    return LongRun(orbit, gain, int(classes.max()) + 1, recurrent, orbit.matrix.T @ share, visits)
+    recurrent, probability = orbit.matrix.T @ (classes >= 0) > 0, orbit.matrix.T @ share
+    if matrix is not orbit.matrix:  # each row's cost is a rounded mean
+        rounding = (np.diff(orbit.matrix.indptr).max() + 2) * EPSILON * np.abs(orbit.cost[recurrent]).max()
+        gain = Gain.within(gain.lower - rounding, gain.upper + rounding, gain.gain)
+    converged = gain.width <= ACCURACY * max(abs(gain.gain), smallest_cost(orbit.cost))
+    gain = gain.zero_if_possible() if converged else gain
+    return LongRun(orbit, gain, int(classes.max()) + 1, recurrent, probability, visits, converged)
+
+
+def _gain(chain: MarkovChain, cost: Floats, start: int, share: Floats, progress: Progress) -> Gain:
+    """Bounds from the bias; then from its correction; then, if they are still wide, in more than floating point."""
+    model, estimate = SparseModel(np.arange(len(cost) + 1), chain.matrix, cost, start), float((share * cost).sum())
+    gains, bias = chain.evaluate(cost)
+    gain = Gain.within(
+        _lower(model, chain, gains, bias), -_lower(model.with_cost(-cost), chain, -gains, -bias), estimate
+    )
+    if gain.sharp:
+        return gain
+    ends = []
+    for sign in (1, -1):
+        shifted = model.with_cost(lowered_costs(model.with_cost(sign * cost), sign * bias))
+        ends.append(sign * _lower(shifted, chain, *chain.evaluate(shifted.cost)))
+    gain = Gain.within(max(gain.lower, ends[0]), min(gain.upper, ends[1]), estimate)
+    if gain.sharp:
+        return gain
+    budget = precise.BRIEF if gain.width <= ACCURACY * max(abs(gain.gain), model.scale) else precise.FULL
+    decided = precise.solve(model, model.first[:-1], budget, progress)
+    return gain if decided is None else decided[0].gain
+
+
+def _lower(model: SparseModel, chain: MarkovChain, gains: Floats, bias: Floats) -> float:
+    """A number that the gain from the initial state is not below."""
+    if chain.classes.max() > 0:
+        return float(lower_bounds(model, bias, gains)[model.initial])
+    recurrent = chain.classes == 0
+    return float(np.fmax(lowered_costs(model, bias)[recurrent].min(), model.cost[recurrent].min()))
+
+
+def _driven(matrix: sparse.csr_array, cost: Floats, groups: Ints) -> tuple[Ints, Floats, Gain] | None:
+    """The classes, the stationary law and the gain by iteration, if there is one class and that converges."""
+    classes = recurrent_classes(matrix)
+    if classes.max() > 0:
+        return None
+    rows = np.flatnonzero(classes == 0)
+    driven, share = _DrivenChain(matrix[rows][:, rows], cost[rows], groups[rows]), np.zeros(len(cost))
+    share[rows] = driven.stationary()
+    bounds = iterate(driven)
+    gain = Gain.within(bounds.gain.lower, bounds.gain.upper, (share * cost).sum())
+    return (classes, share, gain) if bounds.converged else None
 
 
 class _DrivenChain:

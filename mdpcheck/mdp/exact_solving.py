@@ -41,6 +41,14 @@ class Values(NamedTuple):
     bias: list[Number]
 
 
+class Optimum(NamedTuple):
+    values: Values
+    losses: list[Number]
+    """By pair, Pg − g."""
+    q_values: list[Number]
+    """By pair, c + Ph − h."""
+
+
 def evaluate(
     model: RationalMDP, policy: Sequence[int], progress: Progress = silent, budget: float = BUDGET
 ) -> ExactSolution | None:
@@ -52,7 +60,8 @@ def optimise(
     model: RationalMDP, policy: Sequence[int], progress: Progress = silent, budget: float = BUDGET
 ) -> ExactSolution | None:
     """A policy that is optimal from every state. It differs from `policy` only where that was improved on."""
-    return _in_fractions(Solver(model, budget, progress).optimise([int(pair) for pair in policy]))
+    found = Solver(model, budget, progress).optimise([int(pair) for pair in policy])
+    return None if found is None else _in_fractions(found.values)
 
 
 class _Component(NamedTuple):
@@ -105,6 +114,7 @@ class Solver:
         for state, home in enumerate(label):
             members[home].append(state)
         components, lengths = [], list[float]()
+        self.budget -= 2e-5 * count  # the planning itself
         for home, states in enumerate(members):
             onward = {label[target] for state in states for target in moves[state]} - {home}
             system = System(moves, states if onward else states[1:], bits, self._step, self.budget)
@@ -166,18 +176,20 @@ class Solver:
                 q_values.append(cost + _mean(moves, bias, zero) - sum(moves.values(), zero) * here)
         return losses, q_values
 
-    def optimise(self, policy: list[int]) -> Values | None:
+    def optimise(self, policy: list[int]) -> Optimum | None:
         """Improve the gain if that can be done anywhere, and otherwise the bias among the pairs that keep it."""
         first = self._model.first
         choices = [range(first[state], first[state + 1]) for state in range(len(policy))]
+        seen = set()  # only balls that are too wide can lead round in a circle
         while (values := self.evaluate(policy)) is not None and (found := self.advantages(values)) is not None:
+            seen.add(tuple(policy))
             losses, q_values = found
             better = [_best(held, pairs, losses) for held, pairs in zip(policy, choices, strict=True)]
             if better == policy:
                 keeping = ([pair for pair in pairs if not losses[pair] > 0] for pairs in choices)
                 better = [_best(held, pairs, q_values) for held, pairs in zip(policy, keeping, strict=True)]
-            if better == policy:
-                return values
+            if tuple(better) in seen:
+                return Optimum(values, losses, q_values)
             policy = better
         return None
 

@@ -4,6 +4,7 @@ A step evaluates the policy exactly, then improves the gain if it can. Only if i
 the bias, among the actions that keep the gain. Periodicity and slow mixing cost it nothing.
 """
 
+from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
@@ -16,6 +17,7 @@ from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress, silent
 
 MAX_STEPS = 500
+_RELAXING = 400_000_000  # multiplications in one improvement
 
 
 class Evaluated(NamedTuple):
@@ -23,41 +25,65 @@ class Evaluated(NamedTuple):
     gains: Floats
     bias: Floats
     steps: int
+    chain: MarkovChain
 
 
+@np.errstate(over="ignore", invalid="ignore")
 def policy_iteration(
     model: SparseModel,
     policy: Ints,
     max_steps: int = MAX_STEPS,
     progress: Progress = silent,
     start: Floats | None = None,
+    chain: MarkovChain | None = None,
 ) -> Evaluated:
-    """The last policy evaluated. Whether it is optimal is for bounds to show."""
-    components = None
+    """The last policy evaluated. Whether it is optimal is for bounds to show.
+
+    `start` is a guess at the bias, and `chain` is the policy's own, if that is at hand. Where evaluation is
+    iterative, it is rough for as long as the policy still changes.
+    """
+    components = cache(partial(end_components, model))
     seen: set[int] = set()
-    chain, bias, rough = None, start, True
+    bias, rough = start, True
     while True:
         seen.add(hash(policy.tobytes()))
         chain = chain or MarkovChain(model.matrix[policy], progress)
         gains, bias = chain.evaluate(model.cost[policy], start=bias, rough=rough)
         progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
-        better = policy.copy()
         # Every allowance for rounding is local, so that a huge penalty in one place blurs nothing elsewhere.
         noise = 1e-14 * np.maximum(np.abs(gains), model.scale)
-        cost, leeway = model.cost - gains[model.owner], noise[model.owner] * model.moving
-        if np.ptp(gains) > noise.min():
-            components = components or end_components(model)
-            steer(model, components, gains, noise, better)
-            if (better == policy).all():
-                loops.relax(model.rows, 0 * cost, leeway, model.moving, gains.copy(), better)
+        several = bool(np.ptp(gains) > noise.min())
+        better = _with_better_gain(model, policy, gains, noise) if several else policy
+        if several and ((better == policy).all() or len(seen) % 4 == 0):
+            steered = policy.copy()
+            steer(model, components(), gains, noise, steered)
+            better = better if (steered == policy).all() else steered
         if (better == policy).all():
-            change, rounding = model.drift(bias)
-            slack = rounding + (noise + 2 * np.abs((cost + change)[policy]) + 1e-14 * np.abs(bias))[model.owner]
-            slack[model.drift(gains)[0] > 100 * leeway] = np.inf
-            loops.relax(model.rows, cost, slack, model.moving, bias.copy(), better)
+            better = _with_better_bias(model, policy, gains, bias, noise, several)
         if hash(better.tobytes()) not in seen and len(seen) < max_steps:
             policy, chain = better, None
         elif rough and not chain.direct:
             rough = False
         else:
-            return Evaluated(policy, gains, bias, len(seen))
+            return Evaluated(policy, gains, bias, len(seen), chain)
+
+
+def _relaxed(model: SparseModel, policy: Ints, cost: Floats, slack: Floats, values: Floats) -> Ints:
+    better, passes = policy.astype(np.int64), int(np.clip(_RELAXING // model.matrix.nnz, 2, 30))
+    loops.relax(model.rows, *model.schedule, cost, slack, model.moving, values.copy(), better, passes)
+    return better
+
+
+def _with_better_gain(model: SparseModel, policy: Ints, gains: Floats, noise: Floats) -> Ints:
+    return _relaxed(model, policy, np.zeros(len(model.cost)), noise[model.owner] * model.moving, gains)
+
+
+def _with_better_bias(
+    model: SparseModel, policy: Ints, gains: Floats, bias: Floats, noise: Floats, several_gains: bool
+) -> Ints:
+    cost = model.cost - gains[model.owner]
+    change, slack = model.drift(bias)
+    slack += (noise + 2 * np.abs(cost[policy] + change[policy]) + 1e-14 * np.abs(bias))[model.owner]
+    if several_gains:
+        slack[model.drift(gains)[0] > 100 * noise[model.owner] * model.moving] = np.inf
+    return _relaxed(model, policy, cost, slack, bias)

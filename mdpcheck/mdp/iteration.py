@@ -8,7 +8,7 @@ never gives a wrong answer.
 
 import math
 from dataclasses import dataclass
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
@@ -40,12 +40,19 @@ class Model(Protocol):
         """A far better iterate by dearer means, or None to give up on a stalled iteration."""
 
 
+class Exact(NamedTuple):
+    """By pair, what the rounded values of a model that needed more than floating point would not tell."""
+
+    q_values: Floats
+    losses: Floats
+
+
 @dataclass(frozen=True)
 class Solution:
     """The optimum of a model that minimises."""
 
     gain: Gain
-    """From the initial state."""
+    """From the initial state. Unless `converged`, only its interval is an answer."""
     values: Floats
     sweeps: int
     converged: bool
@@ -55,12 +62,21 @@ class Solution:
     """By state, where it is not the same everywhere."""
     out_of_sweeps: bool = False
     """If it did not converge: whether more sweeps might have helped."""
+    exact: Exact | None = None
 
 
 def iterate(
-    model: Model, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent, start: Floats | None = None
+    model: Model,
+    max_sweeps: int = MAX_SWEEPS,
+    progress: Progress = silent,
+    start: Floats | None = None,
+    hasty: bool = False,
 ) -> Solution:
-    """Sweep from `start`, or from h = 0, until the interval closes, the sweeps run out, or the model gives up."""
+    """Sweep from `start`, or from h = 0, until the interval closes, the sweeps run out, or the model gives up.
+
+    If `hasty`, the pace is judged from the first few sweeps, which suits a model that does much in `improve`.
+    """
+    window, grace = (2, 4) if hasty else (_WINDOW, 2 * _WINDOW + model.patience // 10)
     usable = start is not None and np.isfinite(start).all()
     values = np.array(start, dtype=float) if usable else np.zeros(model.n_states)
     out = np.empty(model.n_states)
@@ -79,10 +95,11 @@ def iterate(
         closed = high - low <= target
         if closed or sweeps >= max_sweeps:
             converged = bool(closed and gain.width <= ACCURACY * size)
+            gain = gain.zero_if_possible() if converged else gain
             return Solution(gain, values, sweeps, converged, tuple(history), out_of_sweeps=not closed)
 
         spans.append(high - low)
-        if not damped and _stalled(spans, target, model.patience):
+        if not damped and len(spans) >= grace and _stalled(spans, window, target, model.patience):
             spans.clear()
             if not restarted:
                 restarted = True
@@ -100,9 +117,7 @@ def iterate(
         values, out = out, values
 
 
-def _stalled(spans: list[float], target: float, patience: int) -> bool:
+def _stalled(spans: list[float], window: int, target: float, patience: int) -> bool:
     """Whether the interval, at its recent pace, would take more than `patience` further sweeps to close."""
-    if len(spans) < 2 * _WINDOW + patience // 10:
-        return False
-    pace = math.log(spans[-1 - _WINDOW] / spans[-1]) / _WINDOW
+    pace = math.log(spans[-1 - window] / spans[-1]) / window
     return pace * patience < math.log(spans[-1] / target)

@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mdpcheck.mdp.jit import compiled
-from mdpcheck.mdp.types import Floats, Ints, Mask
+from mdpcheck.mdp.types import Floats, Ints
 
 
 class Rows(NamedTuple):
@@ -40,23 +40,27 @@ def rows_of(first: Ints, matrix: sparse.csr_array) -> Rows:
 
 
 @compiled
-def _expectation(rows: Rows, pair: int, values: Floats) -> float:
-    total = 0.0
-    for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
-        total += rows.data[k] * values[rows.indices[k]]
-    return total
-
-
-@compiled
 def sweep(rows: Rows, cost: Floats, values: Floats, out: Floats, policy: Ints, start: int, stop: int) -> None:
     """Write Th and the pair that attains it."""
     for state in range(start, stop):
         best = np.inf
         for pair in range(rows.first[state], rows.first[state + 1]):
-            value = cost[pair] + _expectation(rows, pair, values)
-            if value < best:
-                best, policy[state] = value, pair
+            total = 0.0
+            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                total += rows.data[k] * values[rows.indices[k]]
+            if cost[pair] + total < best:
+                best, policy[state] = cost[pair] + total, pair
         out[state] = best
+
+
+@compiled
+def step(links: Links, cost: Floats, values: Floats, out: Floats, start: int, stop: int) -> None:
+    """Write c + Ph for a Markov chain."""
+    for state in range(np.uint64(start), np.uint64(stop)):
+        total = cost[state]
+        for k in range(links.indptr[state], links.indptr[state + np.uint64(1)]):
+            total += links.data[k] * values[links.indices[k]]
+        out[state] = total
 
 
 @compiled
@@ -92,71 +96,111 @@ def wander(links: Links, state: int, dice: Floats, visits: Floats) -> int:
         for k in range(links.indptr[state], links.indptr[state + 1]):
             die -= links.data[k]
             if die < 0:
-                state = int(links.indices[k])
+                state = np.int64(links.indices[k])  # type: ignore[assignment]
                 break
     return state
 
 
 @compiled
-def relax(rows: Rows, cost: Floats, slack: Floats, moving: Floats, values: Floats, policy: Ints) -> None:
-    """Improve a policy and its values in place, up the states and down again.
+def q_values(
+    rows: Rows,
+    cost: Floats,
+    values: Floats,
+    margin: float,
+    q: Floats,
+    noise: Floats,
+    blur: Floats,
+    start: int,
+    stop: int,
+) -> None:
+    """Add c + Ph − h to q, and write how far rounding, of the values too, may have moved it.
+
+    A pair that is that close to its state's best is made equal to it. `blur` is, by state, the largest difference
+    that this may have hidden.
+    """
+    for state in range(start, stop):
+        here, best, first, last = values[state], rows.first[state], rows.first[state], rows.first[state + 1]
+        for pair in range(first, last):
+            signed = absolute = 0.0
+            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                if rows.indices[k] != state:
+                    signed += rows.data[k] * (values[rows.indices[k]] - here)
+                    absolute += rows.data[k] * (abs(values[rows.indices[k]]) + abs(here))
+            q[pair] += cost[pair] + signed
+            noise[pair] = margin * (absolute + abs(cost[pair]))
+            if q[pair] < q[best]:
+                best = pair
+        for pair in range(first, last):
+            if pair != best and q[pair] - q[best] <= noise[pair] + noise[best]:
+                if q[pair] != q[best] or cost[pair] != cost[best] or noise[pair] != noise[best]:
+                    blur[state] = max(blur[state], noise[pair] + noise[best])
+                q[pair] = q[best]
+        for pair in range(first, last):
+            if pair != best:
+                noise[pair] += noise[best]
+
+
+@compiled
+def relax(
+    rows: Rows,
+    states: Ints,
+    cuts: Ints,
+    cost: Floats,
+    slack: Floats,
+    moving: Floats,
+    values: Floats,
+    policy: Ints,
+    passes: int,
+) -> None:
+    """Improve a policy and its values in place, one component after another, up its states and down again.
 
     A pair replaces the policy's when it is better by more than its slack. Working in place carries an
-    improvement along a whole line of states, where a plain step would carry it one state further.
+    improvement along a whole line of states, where a plain step would carry it one state further. A component
+    is left when a pass changes no action, or after so many passes.
     """
-    count = len(policy)
-    for turn in range(2 * count):
-        state = turn if turn < count else 2 * count - 1 - turn
-        here, best, held, choice = values[state], 0.0, 0.0, policy[state]
-        for pair in range(rows.first[state], rows.first[state + 1]):
-            change = cost[pair]
-            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
-                change += rows.data[k] * (values[rows.indices[k]] - here)
-            pace = moving[pair] if moving[pair] > 0 else 1.0
-            if pair == policy[state]:
-                held = min(change / pace, 0.0)
-            elif (change + slack[pair]) / pace < best:
-                best, choice = (change + slack[pair]) / pace, pair
-        if best < held:
-            policy[state] = choice
-        values[state] += min(best, held)
+    for component in range(len(cuts) - 1):
+        begin, end = cuts[component], cuts[component + 1]
+        for turn in range(passes if end - begin > 1 else 1):
+            changed = turn == 0
+            for place in range(begin, end):
+                state = states[place if turn % 2 else begin + end - 1 - place]
+                here, best, held, choice = values[state], 0.0, 0.0, policy[state]
+                for pair in range(rows.first[state], rows.first[state + 1]):
+                    change = cost[pair]
+                    for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                        change += rows.data[k] * (values[rows.indices[k]] - here)
+                    pace = moving[pair] if moving[pair] > 0 else 1.0
+                    if pair == policy[state]:
+                        held = min(change / pace, 0.0)
+                    elif change + slack[pair] < best * pace:
+                        best, choice = (change + slack[pair]) / pace, pair
+                if best < held:
+                    policy[state], changed = choice, True
+                values[state] += min(best, held)
+            if not changed:
+                break
 
 
 @compiled
-def prune(into_ptr: Ints, into: Ints, owner: Ints, alive: Mask, exits: Ints) -> None:
-    """Kill the pairs that can enter a state with no live way out, until none is left."""
-    pending = np.empty(len(exits), dtype=np.int64)
-    size = 0
-    for state in range(len(exits)):
-        if exits[state] == 0:
-            pending[size] = state
-            size += 1
-    while size:
-        size -= 1
-        state = pending[size]
-        for k in range(into_ptr[state], into_ptr[state + 1]):
-            pair = into[k]
-            if alive[pair] and owner[pair] != state:
-                alive[pair] = False
-                exits[owner[pair]] -= 1
-                if exits[owner[pair]] == 0:
-                    pending[size] = owner[pair]
-                    size += 1
-
-
-@compiled
-def settle(rows: Rows, exempt: Mask, margin: float, floor: float, values: Floats, passes: int) -> None:
-    """Lower `values`, a rounding error at a time, until no pair but the exempt lowers them in expectation."""
-    count, quiet = len(values), 0
-    for turn in range(2 * count * passes):
-        state = turn % count if turn // count % 2 else count - 1 - turn % count
-        quiet += 1
-        for pair in range(rows.first[state], rows.first[state + 1]):
-            change = 0.0
-            for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
-                term = rows.data[k] * (values[rows.indices[k]] - values[state])
-                change += term - margin * abs(term)
-            if change < 0 and not exempt[pair] and values[state] > floor:
-                values[state], quiet = max(np.nextafter(values[state] + change, -np.inf), floor), 0
-        if quiet >= 2 * count:
-            return
+def settle(
+    rows: Rows, states: Ints, cuts: Ints, label: Ints, margin: float, floor: float, values: Floats, passes: int
+) -> None:
+    """Lower `values`, which are by label, a rounding error at a time, until no pair lowers them in expectation."""
+    for component in range(len(cuts) - 1):
+        begin, end = cuts[component], cuts[component + 1]
+        for turn in range(passes):
+            changed = False
+            for place in range(begin, end):
+                state = states[place if turn % 2 else begin + end - 1 - place]
+                home = label[state]
+                for pair in range(rows.first[state], rows.first[state + 1]):
+                    change = away = 0.0
+                    for k in range(rows.indptr[pair], rows.indptr[pair + 1]):
+                        if label[rows.indices[k]] != home:
+                            term = rows.data[k] * (values[label[rows.indices[k]]] - values[home])
+                            change += term - margin * abs(term)
+                            away += rows.data[k]
+                    if change < 0 and values[home] > floor:
+                        values[home], changed = max(np.nextafter(values[home] + change / away, -np.inf), floor), True
+            if not changed:
+                break

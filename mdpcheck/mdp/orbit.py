@@ -25,6 +25,8 @@ class Orbit:
     def lumped(self) -> sparse.csr_array:
         """The chain from row to row."""
         matrix, count = self.matrix, self.matrix.shape[0]
+        if len(self.row) == count and (self.row == np.arange(count)).all():
+            return matrix
         columns = self.row[matrix.indices].astype(matrix.indptr.dtype)
         lumped = sparse.csr_array((matrix.data.copy(), columns, matrix.indptr.copy()), shape=(count, count))
         lumped.sum_duplicates()

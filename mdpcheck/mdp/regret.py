@@ -4,17 +4,24 @@ A state's regret is Q(s, candidate) − min Q(s, ·), so a tie is no difference.
 stationary law, g(candidate) − g* = Σ π(s)·regret(s), which gives each state its share of the excess. Regret
 on a recurrent state refutes the candidate however rare the state is. On a transient state it refutes
 nothing, unless the action leads to a worse recurrent class: its share is then visits × gain forfeited.
+
+Rounding never refutes. Either the two gains' intervals lie apart, or some regret is far above what rounding could
+account for in its own state; and then, as for any close call, a small model is solved again exactly.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Protocol
 
 import numpy as np
 
+from mdpcheck.mdp import precise
+from mdpcheck.mdp.chain import smallest_by
 from mdpcheck.mdp.evaluation import LongRun, long_run
 from mdpcheck.mdp.iteration import Solution
 from mdpcheck.mdp.orbit import Orbit
+from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import ACCURACY, Floats, Gain, Ints, Kind, Mask, Verdict
+from mdpcheck.progress import Progress, silent
 
 TIE = 1e-10
 """A relative regret up to this is a tie."""
@@ -46,6 +53,8 @@ class Comparison:
     """By state. The regret is minus the margin, where that is positive."""
     weights: Floats
     """Along the orbit: the share of the excess for each unit of regret."""
+    solution: Solution
+    """What the margins come from: the solution that was given, or an exact one if rounding left a doubt."""
 
     def count(self, *kinds: Kind) -> int:
         return sum(int(np.count_nonzero(self.kinds == int(kind))) for kind in kinds)
@@ -68,14 +77,51 @@ def tolerance_of(solution: Solution, scale: float) -> float:
     return max(TIE * max(scale, abs(solution.gain.gain)), 2 * solution.gain.width)
 
 
-def compare(model: Comparable, solution: Solution, policy: Ints, limited: Mask | None = None) -> Comparison:
+def compare(
+    model: Comparable, solution: Solution, policy: Ints, limited: Mask | None = None, progress: Progress = silent
+) -> Comparison:
     """Judge a policy. `limited` marks states that count as neither agreement nor difference."""
-    run = long_run(model.follow(policy))
+    run = long_run(model.follow(policy), progress)
+    if not isinstance(model, SparseModel):
+        return _compare(solution, run, model.scale, *model.margins(solution, policy), limited)
+    found, budget = _compare_sparse(model, solution, policy, run, limited)
+    if budget and solution.converged and solution.exact is None:
+        best = smallest_by(model.q_values(solution), model.owner) if precise.within_reach(model, budget) else policy
+        if (decided := precise.solve(model, best, budget, progress)) is not None:
+            solution = replace(decided[0], sweeps=solution.sweeps, history=solution.history)
+            return _compare_sparse(model, solution, policy, run, limited)[0]
+    return found
+
+
+def _compare_sparse(
+    model: SparseModel, solution: Solution, policy: Ints, run: LongRun, limited: Mask | None
+) -> tuple[Comparison, float]:
+    """The comparison, and how much work it is worth to do it again in more than floating point."""
+    q_values, noise, blur = model.assess(solution)
+    margins, loss = model.margins_from(q_values, solution, policy)
+    found = _compare(solution, run, model.scale, margins, loss, limited, noise[policy])
+    if found.verdict == "inconclusive":
+        return found, precise.FULL
+    if found.verdict == "suboptimal":
+        return found, 0 if run.gain.lower > solution.gain.upper else precise.BRIEF
+    blurred = (blur[run.orbit.states[run.recurrent]] > found.tolerance).any()
+    return found, precise.BRIEF if blurred else 0
+
+
+def _compare(
+    solution: Solution,
+    run: LongRun,
+    scale: float,
+    margins: Floats,
+    loss: Floats | None,
+    limited: Mask | None,
+    noise: Floats | None = None,
+) -> Comparison:
+    """`noise` is, by state, the regret that rounding could account for, where that differs by state."""
     reached = run.orbit.states
-    margins, loss = model.margins(solution, policy)
     weights = run.probability
     gap = run.gain.lower - solution.gain.upper
-    tolerance = tolerance_of(solution, model.scale)
+    tolerance = tolerance_of(solution, scale)
     if gap > 0 and solution.converged:  # some recurrent state's regret is at least the gap
         tolerance = min(tolerance, gap / 2)
 
@@ -89,15 +135,19 @@ def compare(model: Comparable, solution: Solution, policy: Ints, limited: Mask |
     if limited is not None:
         np.putmask(kinds, limited, np.int8(Kind.BOUND_LIMITED))
 
-    regrets = -margins[reached[np.isin(kinds[reached], [Kind.RECURRENT, Kind.GAIN_LOSING])]]
+    differing = reached[np.isin(kinds[reached], [Kind.RECURRENT, Kind.GAIN_LOSING])]
+    regrets, doubt = -margins[differing], np.full(len(differing), tolerance)
+    if noise is not None:
+        doubt = np.where(kinds[differing] == Kind.RECURRENT, np.maximum(doubt, noise[differing]), doubt)
     excused = limited is not None and bool(limited[reached[run.recurrent]].any())
-    size = max(model.scale, abs(solution.gain.gain))
-    verdict, reason = _judge(solution, run.gain, regrets, tolerance, ACCURACY * size, excused)
-    return Comparison(verdict, reason, solution.gain, run, tolerance, kinds, margins, weights)
+    accuracy = ACCURACY * max(scale, abs(solution.gain.gain))
+    decisive = solution.exact is not None or bool((regrets > DECISIVE * doubt).any())
+    verdict, reason = _judge(solution, run.gain, regrets, decisive, accuracy, excused)
+    return Comparison(verdict, reason, solution.gain, run, tolerance, kinds, margins, weights, solution)
 
 
 def _judge(
-    solution: Solution, candidate: Gain, regrets: Floats, tolerance: float, accuracy: float, excused: bool
+    solution: Solution, candidate: Gain, regrets: Floats, decisive: bool, accuracy: float, excused: bool
 ) -> tuple[Verdict, str]:
     optimal = solution.gain
     if not solution.converged:
@@ -107,8 +157,8 @@ def _judge(
         width = f"still {optimal.width:.2g} wide after {solution.sweeps} sweeps"
         return "inconclusive", f"the interval for the optimal gain was {width}. {cause}"
     worse = candidate.lower > optimal.upper
-    if len(regrets) and (worse or regrets.max() > DECISIVE * tolerance):
-        count = f"{len(regrets):,} state{'s' * (len(regrets) > 1)}"
+    if len(regrets) and (worse or decisive):
+        count = f"{len(regrets):,} {'states' if len(regrets) > 1 else 'state'}"
         return "suboptimal", f"another action is better in {count} on which its long-run average depends"
     if len(regrets):
         return ("inconclusive", f"its largest regret, {regrets.max():.2g}, is too near the rounding to tell from a tie")

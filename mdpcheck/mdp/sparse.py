@@ -4,24 +4,40 @@ A policy is an array that gives each state's pair.
 """
 
 from functools import cached_property
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mdpcheck.mdp import loops
+from mdpcheck.mdp import loops, search
 from mdpcheck.mdp.iteration import Solution
 from mdpcheck.mdp.jit import in_parallel
 from mdpcheck.mdp.orbit import Orbit
-from mdpcheck.mdp.types import EPSILON, Floats, Ints, Mask
+from mdpcheck.mdp.types import EPSILON, GAIN_TIE, Floats, Ints, Mask
 
 _POLICY_SWEEPS = 24
+_NOISE = 16 * EPSILON  # of a Q-value, relative to the cost and the values in it
+
+
+def smallest_cost(cost: Floats) -> float:
+    """It sets the scale of tolerances, because any number of the other costs may be prohibitive penalties."""
+    return float(np.abs(cost).min(where=cost != 0, initial=np.inf)) if cost.any() else 1.0
+
+
+class QValues(NamedTuple):
+    values: Floats
+    """By pair: Q(s, a) − h(s), or infinity for one that forfeits gain."""
+    noise: Floats
+    """By pair: the regret that rounding could account for. A smaller one has been made 0."""
+    blur: Floats
+    """By state: the largest regret that may have been made 0."""
 
 
 class SparseModel:
     """The pairs of state s are the rows from first[s] to first[s + 1]."""
 
-    patience = 150
+    patience = 100
 
     def __init__(self, first: Ints, matrix: sparse.csr_array, cost: Floats, initial: int = 0) -> None:
         self.first, self.matrix, self.cost, self.initial = first, matrix, cost, initial
@@ -30,12 +46,26 @@ class SparseModel:
         self.rows = loops.rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
-        # The smallest cost sets the scale, because any number of the others may be prohibitive penalties.
-        self.scale = float(np.abs(cost[cost != 0]).min()) if cost.any() else 1.0
+        self.scale = smallest_cost(cost)
 
     @classmethod
     def of_chain(cls, matrix: sparse.csr_array, cost: Floats) -> "SparseModel":
         return cls(np.arange(len(cost) + 1), matrix, cost)
+
+    def with_cost(self, cost: Floats) -> "SparseModel":
+        """The same moves, and all that is known about them."""
+        other = SparseModel(self.first, self.matrix, cost, self.initial)
+        vars(other).update({name: known for name, known in vars(self).items() if name not in vars(other)})
+        return other
+
+    @cached_property
+    def components(self) -> Ints:
+        """Each state's strongly connected component, numbered so that no pair leads to a higher one."""
+        return search.strong_components(self.rows, np.ones(len(self.cost), dtype=bool))
+
+    @cached_property
+    def schedule(self) -> search.Schedule:
+        return search.Schedule.of(self.components)
 
     @cached_property
     def owner(self) -> Ints:
@@ -62,7 +92,8 @@ class SparseModel:
         """The expected change of `values` under each pair, and a bound on its rounding."""
         change, size = np.empty(len(self.cost)), np.empty(len(self.cost))
         in_parallel(loops.drift, self.n_states, self.matrix.nnz, self.rows, values, change, size)
-        return change, (self.terms + 8) * EPSILON * size
+        size *= (self.terms + 8) * EPSILON
+        return change, size
 
     def sweep(self, values: Floats, out: Floats) -> tuple[float, float, float]:
         in_parallel(loops.sweep, self.n_states, self.matrix.nnz, self.rows, self.cost, values, out, self.greedy)
@@ -72,11 +103,10 @@ class SparseModel:
     def improve(self, values: Floats, out: Floats) -> None:
         """Sweeps of the greedy policy alone, which read a fraction of the matrix."""
         matrix, cost = self.matrix[self.greedy], self.cost[self.greedy]
-        rows = loops.rows_of(np.arange(self.n_states + 1), matrix)
-        spare, unused = np.empty_like(out), np.empty_like(self.greedy)
+        links, spare = loops.links_of(matrix), np.empty_like(out)
         for _ in range(_POLICY_SWEEPS // 2):
-            in_parallel(loops.sweep, self.n_states, matrix.nnz, rows, cost, out, spare, unused)
-            in_parallel(loops.sweep, self.n_states, matrix.nnz, rows, cost, spare, out, unused)
+            in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, out, spare)
+            in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, spare, out)
         out += spare  # the average of two successive sweeps damps a periodic chain
         out *= 0.5
         out -= out[self.initial]
@@ -86,23 +116,43 @@ class SparseModel:
 
     def losses(self, solution: Solution) -> Floats:
         """The optimal gain that each pair forfeits for good. All zero where the gain is constant."""
+        if solution.exact is not None:
+            return solution.exact.losses
         if solution.gains is None:
             return np.zeros(len(self.cost))
         loss = self.drift(solution.gains)[0]
         size = np.maximum(np.abs(solution.gains), self.scale)[self.owner]
-        return np.where(loss > 1e-11 * size * self.moving, loss, 0)
+        return np.where(loss > GAIN_TIE * size * self.moving, loss, 0)
+
+    def assess(self, solution: Solution) -> QValues:
+        """The Q-values, and how far they can be trusted."""
+        q, noise, blur = np.zeros(len(self.cost)), np.zeros(len(self.cost)), np.zeros(self.n_states)
+        if solution.exact is not None:
+            return QValues(solution.exact.q_values.copy(), noise, blur)
+        if solution.gains is not None:
+            q[self.losses(solution) > 0] = np.inf
+        arguments = (self.rows, self.cost, solution.values, _NOISE, q, noise, blur)
+        in_parallel(loops.q_values, self.n_states, self.matrix.nnz, *arguments)
+        return QValues(q, noise, blur)
 
     def q_values(self, solution: Solution) -> Floats:
-        """Q(s, a) − h(s) for every pair; infinite for one that forfeits gain."""
-        return np.where(self.losses(solution) > 0, np.inf, self.cost + self.drift(solution.values)[0])
+        """Q(s, a) − h(s) for every pair; infinite for one that forfeits gain. What only rounding parts is equal."""
+        return self.assess(solution).values
 
     def margins(self, solution: Solution, policy: Ints) -> tuple[Floats, Floats | None]:
-        values, loss = self.q_values(solution), self.losses(solution)[policy]
-        taken = np.where(loss > 0, 0, values[policy])
-        values[policy] = np.inf
-        return np.where(loss > 0, -loss, self.least(values) - taken), loss
+        return self.margins_from(self.q_values(solution), solution, policy)
+
+    def margins_from(self, q_values: Floats, solution: Solution, policy: Ints) -> tuple[Floats, Floats]:
+        """The margins, from Q-values that are used up."""
+        loss = self.losses(solution)[policy]
+        taken = np.where(loss > 0, 0, q_values[policy])
+        q_values[policy] = np.inf
+        return np.where(loss > 0, -loss, self.least(q_values) - taken), loss
 
     def follow(self, policy: Ints) -> Orbit:
         matrix = self.matrix[policy]
         states = csgraph.breadth_first_order(matrix, self.initial, return_predecessors=False)
-        return Orbit(states, np.arange(len(states)), matrix[states][:, states], self.cost[policy[states]])
+        matrix, place = matrix[states], np.empty(self.n_states, dtype=matrix.indices.dtype)
+        place[states] = np.arange(len(states))
+        matrix = sparse.csr_array((matrix.data, place[matrix.indices], matrix.indptr), shape=(len(states),) * 2)
+        return Orbit(states, np.arange(len(states)), matrix, self.cost[policy[states]])

@@ -16,6 +16,10 @@ EPSILON = float(np.finfo(float).eps)
 MAX_SWEEPS = 20_000
 ACCURACY = 1e-6
 """The widest relative interval that still counts as an answer."""
+SHARP = 1e-9
+"""A relative interval that is wider than this is worth more work."""
+GAIN_TIE = 1e-11
+"""Two gains that differ by no more than this, relatively, are taken to be equal."""
 
 
 def sum_by(groups: Ints, values: Floats) -> Floats:
@@ -39,6 +43,14 @@ class Gain:
     @property
     def width(self) -> float:
         return self.upper - self.lower
+
+    @property
+    def sharp(self) -> bool:
+        return self.width <= SHARP * abs(self.gain)
+
+    def zero_if_possible(self) -> "Gain":
+        """In a closed interval around 0, the digits of any other estimate would be noise."""
+        return Gain(0.0, self.lower, self.upper) if self.lower <= 0 <= self.upper else self
 
     def __neg__(self) -> "Gain":
         return Gain(0.0 - self.gain, 0.0 - self.upper, 0.0 - self.lower)

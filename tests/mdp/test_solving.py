@@ -146,9 +146,10 @@ def test_a_gamblers_ruin_in_which_one_could_linger_almost_for_ever(size):
 
 
 def test_when_no_tight_bound_passes_its_test_a_loose_one_is_given(monkeypatch):
+    monkeypatch.setattr("mdpcheck.mdp.precise.FULL", 0)
     monkeypatch.setattr(
         "mdpcheck.mdp.loops.settle",
-        lambda rows, stops, margin, floor, values, passes: values.fill(0) or values.put(0, 9),
+        lambda rows, states, cuts, label, margin, floor, values, passes: values.fill(0) or values.put(0, 9),
     )
     found = solve(read_mdp(DATA / "mdps" / "two-classes.drn"), "minimize")
     assert not found.converged
