@@ -10,12 +10,11 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mdpcheck.mdp import loops
-from mdpcheck.mdp.linear import Escape
+from mdpcheck.mdp.escape import Escape, is_small, restricted, superlu
 from mdpcheck.mdp.types import Floats, Ints, sum_by
 from mdpcheck.progress import Progress, silent
 
-_WALKED = 5000  # states in a class; a smaller one is cheap to pin again
+_WALKED = 2000  # states in a class; a smaller one is cheap to pin again
 _TOLERANCE = 1e-8  # the share of the residual that an iterative pass leaves
 _ROUGH = 1e-3
 
@@ -37,6 +36,17 @@ def smallest_by(keys: Floats, groups: Ints) -> Ints:
     return places[np.unique(groups[places], return_index=True)[1]]
 
 
+def _escape(matrix: sparse.csr_array, states: Ints, progress: Progress, leak: float = 0) -> Escape:
+    """I − P restricted to `states`. `leak` adds to each one's chance of leaving."""
+    moves, leaving = restricted(matrix, states)
+    if is_small(moves) and (factors := superlu(moves, leaving + leak)) is not None:
+        return Escape(factors)
+
+    from mdpcheck.mdp.linear import LargeEscape  # imports Numba
+
+    return LargeEscape(moves, leaving + leak, progress)
+
+
 class MarkovChain:
     """A transition matrix, made ready for solving."""
 
@@ -52,7 +62,7 @@ class MarkovChain:
                 break
             weights = vars(self).pop("_weights")
             if weights.max() > 1e100:  # too large to tell where they peak, so let the chain run for a long time
-                long_run = Escape(matrix, self._recurrent, progress, leak=1e-14)
+                long_run = _escape(matrix, self._recurrent, progress, leak=1e-14)
                 weights[self._recurrent] = long_run.solve(weights[self._recurrent] / weights.max(), transposed=True)
             self._pin(weights)
 
@@ -65,7 +75,9 @@ class MarkovChain:
         backwards = self.matrix.T
         for _ in range(4):
             weight += backwards @ weight
-        if sizes.max() > _WALKED:
+        if sizes.max() > _WALKED and not is_small(self.matrix):
+            from mdpcheck.mdp import loops
+
             inside = self.classes == sizes.argmax()
             links, state = loops.links_of(self.matrix), int((weight * inside).argmax())
             dice = np.random.default_rng(0).random((2, min(sizes.max(), 200_000)))
@@ -80,11 +92,11 @@ class MarkovChain:
         free = self.classes >= 0
         free[self._pins] = False
         self._free = np.flatnonzero(free)
-        self._inside = Escape(self.matrix, self._free, self._progress)
+        self._inside = _escape(self.matrix, self._free, self._progress)
 
     @cached_property
     def _outside(self) -> Escape:
-        return Escape(self.matrix, self._transient, self._progress)
+        return _escape(self.matrix, self._transient, self._progress)
 
     @property
     def direct(self) -> bool:

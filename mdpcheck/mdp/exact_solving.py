@@ -17,7 +17,7 @@ import numpy as np
 from scipy import sparse
 
 from mdpcheck.mdp.elimination import Moves, Number, System, rational_step
-from mdpcheck.mdp.linear import ordered_components
+from mdpcheck.mdp.escape import ordered_components
 from mdpcheck.mdp.rationals import RationalMDP
 from mdpcheck.progress import Countdown, Progress, silent
 

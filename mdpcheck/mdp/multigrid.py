@@ -12,12 +12,10 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
+from mdpcheck.mdp.escape import Solver
 from mdpcheck.mdp.jit import compiled
 from mdpcheck.mdp.loops import Links, links_of
 from mdpcheck.mdp.types import Floats, Ints, sum_by
-
-Solver = Callable[[Floats, bool], Floats]
-"""From a right side, and whether the matrix is transposed, to a solution."""
 
 _COARSEST = 400  # states
 _WEIGHING = 6  # sweeps
