@@ -52,6 +52,18 @@ def _float(text: str) -> float:
     return float(top) / float(bottom) if "." in text else int(top) / int(bottom)
 
 
+def _plain_floats(texts: list[str]) -> Any:
+    return np.fromiter(map(float, texts), float, len(texts))
+
+
+def _plain_lists(texts: list[str]) -> Any:
+    """Lists of plain floats in square brackets, all of one length, as the rows of an array."""
+    joined, commas = "\n".join(texts), texts[0].count(",") if texts else 0
+    if not re.fullmatch(rf"(?: \[[^][,\n]*(?:,[^][,\n]*){{{commas}}}\]\n)*+", joined + "\n"):
+        raise ValueError
+    return _plain_floats(joined[2:-1].replace("]\n [", ",").split(",")).reshape(len(texts), -1)
+
+
 class Body:
     """The numbers are floats, or Fractions if `exact`."""
 
@@ -135,12 +147,11 @@ class Body:
         self._columns["line"].append(self.lines + actions + 1)
         codes, which = self._each(lines, lines.word, actions, self.code, 0)
         self._columns["code"].append(np.array(codes, dtype=np.int64)[which])
-        amounts, which = self._each(lines, lines.rest, actions, self._action, [])
+        amounts, which = self._each(lines, lines.rest, actions, self._action, [], _plain_lists)
         self._columns["action_amounts"].append(self._table(amounts, which, actions))
 
     def _add_successors(self, lines: Lines, successors: Ints) -> None:
-        quick = None if self.exact else float
-        read, which = self._each(lines, lines.rest, successors, self._weight, 0, quick)
+        read, which = self._each(lines, lines.rest, successors, self._weight, 0, _plain_floats)
         weights = np.array(read, dtype=self.dtype)[which]
         self.successors.frombytes(lines.number[successors].tobytes())
         if self.exact:
@@ -153,7 +164,7 @@ class Body:
     ) -> tuple[list[T], Ints]:
         """Read each distinct text of these lines once. Returns the values, and which of them each line has.
 
-        `quick` is tried first, and agrees with `read` wherever it succeeds. `blank` stands in for a fault.
+        `quick` reads all the texts at once, as floats, if they are of the usual kind. `blank` stands in for a fault.
         """
         places = column[where]
         earliest = np.full(len(lines.texts), -1)
@@ -163,8 +174,9 @@ class Body:
         order = np.empty(len(lines.texts), dtype=np.int64)
         order[used] = np.arange(len(used))
         texts = list(map(lines.texts.__getitem__, used.tolist()))
-        with suppress(ValueError, ArithmeticError):
-            return list(map(quick or read, texts)), order[places]
+        if quick and not self.exact:
+            with suppress(ValueError):
+                return quick(texts), order[places]
         values = []
         for text, line in zip(texts, earliest[used].tolist(), strict=True):
             try:
@@ -174,8 +186,10 @@ class Body:
                 values.append(blank)
         return values, order[places]
 
-    def _table(self, amounts: list[list[Any]], which: Ints, where: Ints) -> Any:
-        counts = np.array(list(map(len, amounts)), dtype=int)
+    def _table(self, amounts: Any, which: Ints, where: Ints) -> Any:
+        """The lists of rewards as a table with a row for each line."""
+        even = isinstance(amounts, np.ndarray)
+        counts = np.full(len(amounts), amounts.shape[1]) if even else np.fromiter(map(len, amounts), int)
         width = int(counts.max(initial=0))
         for count in set(counts.tolist()) - {0} - self.counts.keys():
             self.counts[count] = self.lines + 1 + int(where[np.argmax(counts[which] == count)])
