@@ -76,7 +76,8 @@ def export(
 ) -> None:
     """Write an instance's MDP for Storm or pymdptoolbox. Its reward is named cost."""
     loaded = mdpcheck.load(instance)
-    with working(max_memory):
+    with working(max_memory) as progress:
+        progress("building and writing the model")
         mdpcheck.export(loaded, output, slotted=slotted)
     events = loaded.time == "continuous" and not slotted
     facts = {"file": output, "model": "event-level reduced MDP" if events else "full MDP", "reward": "cost"}

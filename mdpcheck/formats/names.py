@@ -88,9 +88,9 @@ class NamedStates(Sequence[Any]):
 
 def from_valuations(valuations: list[str]) -> list[str]:
     """Names from the comments that Storm writes. It leaves a true Boolean blank, so that is taken from a false one."""
-    joined = "\n".join(["", *valuations, ""])
+    joined = "\n".join(["", *valuations, ""]).replace(f"\n!_OutOfBoundsBit{_BETWEEN_VARIABLES}", "\n")  # Storm's own
     if any(f"{left}{right}" in joined for left in ("\n", "& ") for right in ("\n", "\t&")):
-        rows = [valuation.split(_BETWEEN_VARIABLES) for valuation in valuations]
+        rows = [valuation.split(_BETWEEN_VARIABLES) for valuation in joined.split("\n")[1:-1]]
         flags = {place: part[1:] for row in rows for place, part in enumerate(row) if part.startswith("!")}
         parts = ([part or flags.get(place) for place, part in enumerate(row)] for row in rows)
         return [" & ".join(filter(None, row)) for row in parts]

@@ -69,6 +69,14 @@ def _bare(name: str) -> str:
     return "".join(name.split()).removeprefix("[").removesuffix("]")
 
 
+def _whole(text: str) -> str:
+    """A whole number without its decimals or exponent. Any other text stays, as does 12,000."""
+    if re.fullmatch(r"-?\d{1,15}(\.\d*|,(?!000$)\d*)?([eE][-+]?\d\d?)?", text):
+        number = float(text.replace(",", "."))
+        return str(int(number)) if number.is_integer() else text
+    return text
+
+
 def _finder(names: Iterable[Any]) -> Finder:
     """Finds the place of a name as it prints, or else of the one name that it can be a spelling of."""
     printed = [str(name) for name in names]
@@ -76,9 +84,11 @@ def _finder(names: Iterable[Any]) -> Finder:
     loose: dict[str, int | None] = {}
 
     def find(text: str) -> int | None:
-        # We guard a name such as -1 with an apostrophe, and a spreadsheet may write 4 as 4.0.
+        if text in exact:
+            return exact[text]
+        # We guard a name such as -1 with an apostrophe, and a spreadsheet may write 4 as 4.0 or 4E+00.
         unguarded = text.removeprefix("'")
-        for spelling in (text, unguarded, re.sub(r"(?<=\d)[.,]0+$", "", unguarded)):
+        for spelling in (unguarded, _whole(unguarded)):
             if spelling in exact:
                 return exact[spelling]
         if not loose:

@@ -9,6 +9,7 @@ from contextlib import suppress
 from typing import Any
 
 NO_STORMPY = 4
+_OUTSIDE = "out_of_bounds"
 
 
 def _build(stormpy: Any, source: str, constants: str, exact: bool) -> Any:
@@ -30,8 +31,12 @@ def _build(stormpy: Any, source: str, constants: str, exact: bool) -> Any:
     options.set_build_all_labels()
     options.set_build_state_valuations()
     options.set_build_choice_labels()
-    options.set_exploration_checks()  # without them, a variable that leaves its range wraps round
-    return stormpy.build_model[stormpy.Rational if exact else float](description, options=options)
+    # Otherwise a variable that leaves its range wraps round. Storm's own checks would also refuse 13 times 1/13.
+    options.set_add_out_of_bounds_state()
+    model = stormpy.build_model[stormpy.Rational if exact else float](description, options=options)
+    if model.labeling.contains_label(_OUTSIDE) and len(list(model.labeling.get_states(_OUTSIDE))):
+        raise ValueError("an update takes a variable out of its range. Widen the range, or guard the command.")
+    return model
 
 
 def _hold_memory(more: int) -> None:

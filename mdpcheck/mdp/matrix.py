@@ -273,6 +273,7 @@ def assemble(
     lawless = _nothing()
     if infinite := [mask for mask in map(np.isinf, paid.values()) if mask.any()]:
         lawless = np.flatnonzero(np.any(infinite, axis=0) & stochastic.broken(rows, len(states), tolerance))
+    if len(lawless):
         rows = stochastic.redirected(rows, lawless, stochastic.row_of(first, lawless))
     stochastic.check_entries(rows, len(states), fault)
     for name, reward in paid.items():

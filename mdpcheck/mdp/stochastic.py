@@ -105,18 +105,18 @@ def normalise(matrix: sparse.csr_array, tolerance: float, fault: Fault) -> list[
 
 
 def summing_exactly(matrix: sparse.csr_array) -> sparse.csr_array:
-    """A copy whose rows sum to 1 in floating point, in whatever order they are added.
+    """A copy whose rows sum to 1 within 2e-15, in whatever order they are added.
 
     Multiples of 2^−53 add without rounding up to 1. An entry that would become 0 stays as it is, and the
     largest of each row takes up the slack. Tiny entries thus lose precision, so only the rows that need it change.
     """
     matrix, unit = matrix.copy(), 2.0**-53
     starts, lengths = matrix.indptr[:-1], np.diff(matrix.indptr)
-    long = np.repeat(lengths > 8, lengths)  # a shorter row is within 2e-15 of 1 already
+    unsafe = np.repeat((lengths > 8) | (np.abs(matrix @ np.ones(matrix.shape[1]) - 1) > 2 * unit), lengths)
     counts = np.rint(matrix.data / unit).astype(np.int64)
     largest = np.flatnonzero(counts == np.repeat(np.maximum.reduceat(counts, starts), lengths))
     counts[largest[np.searchsorted(largest, starts)]] += 2**53 - np.add.reduceat(counts, starts)
-    np.multiply(counts, unit, out=matrix.data, where=long & (counts > 0))
+    np.multiply(counts, unit, out=matrix.data, where=unsafe & (counts > 0))
     return matrix
 
 

@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.mdp.exact import LARGEST_KEPT
 from mdpcheck.mdp.matrix import MDP, NOISE, assemble
 
 
@@ -65,6 +66,8 @@ def explore(
                 for unreached in states[known:]:
                     del place[unreached]
                 del states[known:], data[indptr[-1] :], amounts[indptr[-1] :], indices[indptr[-1] :]
+            if len(data) > LARGEST_KEPT:  # they serve only for exact fractions
+                del amounts[:]
             single = single or isinstance(chance, np.float32)
             try:
                 codes.append(names.setdefault(action, len(names)))

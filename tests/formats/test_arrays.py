@@ -171,4 +171,6 @@ def test_rows_are_as_exact_as_pymdptoolbox_demands():
     (block,), rewards = model.to_arrays()
     check([block], rewards)
     assert abs(block @ np.ones(140) - 1).max() < 3e-16
+    merged = explore(0, lambda state: "a", lambda state, action: [(1 / 1003, k % 2, 0) for k in range(1003)])
+    check(*merged.to_arrays())
     assert block.nnz == 140**2 and block.data.min() > 0 and abs(block - model._matrix).max() < 1e-14

@@ -223,9 +223,12 @@ def test_we_read_each_form_that_storm_exports(stormpy, tmp_path, suffix):
     assert gain(read_mdp(path), "cost") == pytest.approx(theirs)
 
 
-def test_a_model_that_storm_cannot_build_is_refused(stormpy, tmp_path):
+def test_a_variable_must_keep_its_range_and_a_row_may_be_rounded(stormpy, tmp_path):
+    branches = " + ".join(f"1/13 : (x'={value})" for value in range(13))
+    (tmp_path / "m.nm").write_text(f'mdp module m x : [0..12]; [] true -> {branches}; endmodule label "low" = x=0;')
+    assert gain(read_mdp(tmp_path / "m.nm"), "low") == pytest.approx(1 / 13)
     (tmp_path / "m.nm").write_text("mdp module m x : [0..2]; [] true -> (x'=x+1); endmodule")
-    with pytest.raises(InputError, match="Storm could not build the model: .*out-of-bounds"):
+    with pytest.raises(InputError, match="Storm could not build the model: .*out of its range"):
         read_mdp(tmp_path / "m.nm")
 
 

@@ -138,6 +138,8 @@ def test_policy_files(tmp_path):
     best = solve(model, "maximize")
     best.save(path)
     assert read_policy(model, path) == best.policy == {0: "b", 1: "a"}
+    path.write_text("state;action\n0.000e+00;b\n1,0;a\n")
+    assert read_policy(model, path) == best.policy
     for rows, message in (("0,c", "row 2: state 0 has no action 'c'"), ("9,a", "no state '9'"), ("0,a\n0,b", "twice")):
         path.write_text(f"state,action\n{rows}\n")
         with pytest.raises(InputError, match=message):

@@ -38,7 +38,7 @@ class _LineError(ValueError):
 def _fraction(text: str) -> Fraction:
     top, slash, bottom = text.partition("/")
     if slash:
-        return Fraction(top) / Fraction(bottom)
+        return _fraction(top) / _fraction(bottom) if "." in text else Fraction(int(top), int(bottom))
     number = float(text)
     if not number or not np.isfinite(number):  # an infinity or NaN stands only in a forbidden pair
         return Long(0) if Decimal(text.strip()) else Fraction(0)

@@ -84,7 +84,7 @@ def read_header(stream: IO[str]) -> Header:
 def _header(lines: int, sections: dict[str, list[str]], spelled: dict[str, dict[str, str]] | None) -> Header:
     words = {name: " ".join(body).strip() for name, body in sections.items()}
     if words.get("type", "").upper() not in ("MDP", "DTMC", "CTMC"):
-        raise InputError(f"@type is {words.get('type', 'missing')[:40]}. Only an MDP or a DTMC or CTMC can be solved.")
+        raise InputError(f"@type is {words.get('type', 'missing')[:40]}. Only an MDP or a DTMC, or a CTMC, is read.")
     if words.get("parameters") or words.get("value_type", "double") not in ("double", "rational", "exact"):
         raise InputError("the model has parameters or intervals. Export it with plain numbers.")
     for name in {"nr_states"} | words.keys() & {"nr_choices"}:

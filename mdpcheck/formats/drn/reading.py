@@ -193,22 +193,20 @@ def _given_in_file(path: str, header: Header, checksum: int, pace: float | None)
     return _given(body, pace)
 
 
-def _check_counts(body: Body, pairs: _Pairs | None) -> None:
-    counts = [("states", body.header.states, body.states)]
-    if pairs and np.diff(pairs.first).all():  # a state with no action has a better message
-        counts.append(("choices", body.header.choices or len(pairs.codes), len(pairs.codes)))
-    for what, promised, found in counts:
-        if promised != found:
-            raise InputError(f"@nr_{what} is {promised}, but the file holds {found}. Is it cut short?")
-    if not body.states:
-        raise InputError("the model has no states.")
+def _check_count(what: str, promised: int | None, found: int) -> None:
+    if promised not in (None, found):
+        raise InputError(f"@nr_{what} is {promised}, but the file holds {found}. Is it cut short?")
 
 
 def read_drn(path: PathLike, progress: Progress = silent) -> MDP:
     body, checksum, text = _read_body(path, progress)
-    header, pairs = body.header, _pairs(body) if body.states else None
-    _check_counts(body, pairs)
-    assert pairs is not None
+    header = body.header
+    _check_count("states", header.states, body.states)
+    if not body.states:
+        raise InputError("the model has no states.")
+    pairs = _pairs(body)
+    if np.diff(pairs.first).all():  # a state with no action has a better message
+        _check_count("choices", header.choices, len(pairs.codes))
     progress("checking the model")
     notes, pace = _reward_names(body)[1], None
     rows: Any = (body.weights, body.successors, pairs.indptr)
