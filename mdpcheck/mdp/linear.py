@@ -43,7 +43,6 @@ class LargeEscape(Escape):
         self._size = moves.nnz + len(leak)
         self._component = ordered_components(self._moves)
         self._band = Band.of(self._moves, self._component, np.arange(len(leak)))
-        self._order, self._place = self._band.order, self._band.place
         self._narrowed = self._coarsened = False
         self._steps = 0
         if self._size <= _FEW and self._band.work[-1] > _CHEAP / 10 * self._size:
@@ -64,6 +63,7 @@ class LargeEscape(Escape):
 
     def _prepare_sweeps(self) -> None:
         """Sweeps work on the chain of jumps, in which every state is left at the same rate."""
+        self._order, self._place = self._band.order, self._band.place
         moves, _ = restricted(self._moves, self._order)
         leak = self._leak[self._order]
         self._rate = leak + moves @ np.ones(len(leak))
@@ -73,53 +73,45 @@ class LargeEscape(Escape):
     def iterate(self, right: Floats, transposed: bool, tolerance: float, extra: Update | None = None) -> Floats | None:
         if self.direct:
             return None
-        order, rate = self._order, self._rate
-        residual = right[order] if transposed else right[order] / rate
-        update = None
-        if extra:
-            columns, rows = sparse.diags_array(1 / rate) @ extra[0][order], extra[1][:, order]
-            update = (rows.T, columns.T) if transposed else (columns, rows)
-        x, goal = np.zeros(len(right)), tolerance * norm(residual)
-        descend = partial(self._descend, x, residual, goal, transposed, update)
-        if not self._coarsened and not descend(*_TRIAL):
+        if not self._coarsened:
+            x, reached = self._attempt(right, transposed, tolerance, extra, _TRIAL)
+            if reached:
+                return x
             self._narrow()
             if self._factorise(_CHEAP * self._size, _CHEAP_ENTRIES):
                 return None
-            self._progress(f"grouping {len(x):,} states")
-            self._level.coarsen(lambda moves, leak: superlu(moves, leak) or _banded(moves, leak))
-            self._coarsened = True
-        if not descend(*_STALL) and self._factorise(_DEAREST, min(1.5e9, memory_limit()) / 8):
-            return None
-        return (x / rate if transposed else x)[self._place]
+            self._coarsen()
+        x, reached = self._attempt(right, transposed, tolerance, extra, _STALL)
+        return None if not reached and self._factorise(_DEAREST, min(1.5e9, memory_limit()) / 8) else x
 
-    def _descend(
-        self,
-        x: Floats,
-        residual: Floats,
-        goal: float,
-        transposed: bool,
-        update: Update | None,
-        steps: int,
-        factor: float,
-    ) -> bool:
-        """Go on until the goal is reached, and say so, or until so many steps have not gained the factor."""
-        norms = [norm(residual)]
-        if norms[0] <= goal:
-            return True
+    def _coarsen(self) -> None:
+        """Multigrid needs an order in which neighbours are close: in a scattered one it can stall."""
+        self._progress(f"grouping {len(self._leak):,} states")
+        if self._order is not self._band.order:
+            self._prepare_sweeps()
+        self._level.coarsen(lambda moves, leak: superlu(moves, leak) or _banded(moves, leak))
+        self._coarsened = True
+
+    def _attempt(
+        self, right: Floats, transposed: bool, tolerance: float, extra: Update | None, pace: tuple[int, int]
+    ) -> tuple[Floats, bool]:
+        """A solution, and whether it reached the tolerance before it fell behind the pace."""
+        order, rate = self._order, self._rate
         multiply: Operator = partial(self._level.multiply, transposed=transposed)
         cycle: Operator = partial(self._level.cycle, transposed=transposed)
-        if update is not None:
-            multiply, cycle = _updated(multiply, cycle, *update)
+        if extra:
+            columns, rows = sparse.diags_array(1 / rate) @ extra[0][order], extra[1][:, order]
+            multiply, cycle = _updated(multiply, cycle, *((rows.T, columns.T) if transposed else (columns, rows)))
+        x, residual = np.zeros(len(right)), right[order] if transposed else right[order] / rate
+        norms, (steps, factor) = [norm(residual)], pace
         for left in descend(multiply, cycle, x, residual, _KEPT):
-            if left <= goal:
-                return True
             norms.append(left)
             self._progress(f"solving for {len(x):,} states, step {len(norms) - 1}, residual {left / norms[0]:.1g}")
             self._steps += self._coarsened
             outspent = self._steps * _CYCLE * self._size > self._band.work[-1] and self._band.entries <= _CHEAP_ENTRIES
-            if outspent or (len(norms) > steps and not left * factor < norms[-1 - steps]):
+            if left <= tolerance * norms[0] or outspent or (len(norms) > steps and left * factor > norms[-1 - steps]):
                 break
-        return False
+        return (x / rate if transposed else x)[self._place], norms[-1] <= tolerance * norms[0]
 
 
 def _updated(
