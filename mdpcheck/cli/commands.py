@@ -16,6 +16,7 @@ for command in (
     suites.suite,
     suites.search,
     suites.audit,
+    evidence.prove,
     evidence.certify,
     evidence.check,
     evidence.crosscheck,

@@ -70,7 +70,7 @@ def test_the_proof_and_the_solver_agree_on_random_instances(tmp_path, instance, 
         (load("table2"), "decides at every event"),
         (load("servers"), "decides at every event"),
         (load("case1").replace(demand={"poisson": 1.5}), "the full MDP"),
-        (load("case1").replace(lead_time=1, capacity={"poisson": 3}), "at most 19 modules"),
+        (load("case1").replace(lead_time=1, capacity={"poisson": 3}), "finishes at most 19 modules"),
     ],
 )
 def test_irrational_data_gets_an_interval_and_names_its_model(tmp_path, instance, model):
@@ -78,7 +78,7 @@ def test_irrational_data_gets_an_interval_and_names_its_model(tmp_path, instance
     assert (proof.exact, proof.verdict) == (False, "bounded")
     assert 0 < proof.upper - proof.lower < 1e-9
     assert float(proof.gain) == pytest.approx(table(instance).gain, abs=1e-8)
-    assert model in proof.statement[1]
+    assert model in " ".join(proof.statement[1:3])
     assert not recheck(tmp_path, opened(tmp_path / "c.gz") | {"verdict": "optimal"}).valid
     assert not recheck(tmp_path, opened(tmp_path / "c.gz") | {"gain": str(proof.gain)}).valid
 
@@ -199,7 +199,7 @@ def test_what_cannot_be_checked_is_refused(tmp_path, monkeypatch, certificate):
     with pytest.raises(InputError, match="cannot be read"):
         check(tmp_path / "absent")
     with pytest.raises(InputError, match="later checker"):
-        recheck(tmp_path, certificate | {"version": 2})
+        recheck(tmp_path, certificate | {"version": 3})
     monkeypatch.setattr(checker, "MOST_BYTES", 1000)
     with pytest.raises(InputError, match="which no certificate does"):
         recheck(tmp_path, certificate)
@@ -216,3 +216,55 @@ def test_the_checker_runs_alone(tmp_path, certificate):
 
 def test_a_certificate_of_format_1_still_checks():
     assert check(DATA / "format-1" / "periodic.json.gz").gain == Fraction(7, 3)
+
+
+def test_a_certificate_of_format_2_still_checks():
+    proof = check(DATA / "format-2" / "periodic-reduced.json.gz")
+    assert (proof.gain, proof.to_dict()["mdp"]) == (Fraction(7, 3), "reduced")
+
+
+@pytest.mark.parametrize("name", ["case1", "order-cost", "seasons"])
+def test_the_reduced_mdp_has_the_same_fractions_and_says_what_it_assumes(tmp_path, name):
+    full, reduced = (certify(load(name), tmp_path / mdp, mdp=mdp) for mdp in ("full", "reduced"))
+    checked = check(tmp_path / "reduced")
+    assert (checked.exact, checked.gain, checked.candidate_upper) == (True, full.gain, full.candidate_upper)
+    assert checked.states == reduced.states < full.states
+    assert "assumes" in checked.statement[1]
+    assert "assumes" not in full.statement[1]
+    certificate = opened(tmp_path / "reduced")
+    for change in ({"version": 1}, {"mdp": "full"}, {"instance": certificate["instance"] | {"lead_time": 3}}):
+        assert not recheck(tmp_path, certificate | change).valid
+
+
+def test_a_plant_gets_a_certificate_of_its_reduced_mdp(run):
+    ran = run("certify", DATA / "plants" / "weekly.toml", "-o", "c.gz", "--json")
+    assert (ran.code, ran.json["mdp"], ran.json["verdict"]) == (0, "reduced", "bounded")
+    assert float(Fraction(ran.json["gain"])) == pytest.approx(7.36955198, abs=1e-7)
+    assert run("check", "c.gz").code == 0
+
+
+@pytest.mark.parametrize(
+    ("name", "path", "options", "message"),
+    [
+        (DATA / "plants" / "weekly.toml", "c.gz", {"mdp": "full"}, "mdpcheck prove.*--mdp reduced"),
+        ("table2", "c.gz", {"mdp": "full"}, "mdpcheck prove.*--mdp reduced"),
+        ("case1", "c.gz", {"mdp": "redcued"}, "Did you mean reduced"),
+        ("case1", "c.gz", {"policy": lambda state: 2}, "not a function"),
+        ("case1", "table.csv", {}, "a policy stands where"),
+        ("case1", ".", {}, "not an ordinary file"),
+    ],
+)
+def test_certify_refuses_before_the_work(tmp_path, name, path, options, message):
+    said = []
+    with pytest.raises(InputError, match=message):
+        certify(load(name), tmp_path / path, progress=said.append, **options)
+    assert said == list(tmp_path.iterdir()) == []
+
+
+def test_long_work_says_how_much_is_left(tmp_path, monkeypatch, case1):
+    monkeypatch.setattr("mdpcheck.progress._QUIET_SECONDS", -1)
+    making, checking = [], []
+    certify(case1, tmp_path / "c", progress=making.append)
+    check(tmp_path / "c", progress=checking.append)
+    for said in (making, checking):
+        assert any(re.fullmatch(r"bounding the least cost: 50%, about \d+ s left", line) for line in said)

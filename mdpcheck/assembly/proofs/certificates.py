@@ -1,30 +1,92 @@
-"""Writing and checking certificates. The format is in docs/certificates.md, and the proof in `checker`."""
+"""Writing the certificate of a bounded MDP. The format is in docs/certificates.md, and the proof in `checker`."""
 
-import gzip
-import json
 import math
 from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
+from mdpcheck.assembly.mdps.sizing import Box, count_states, first_box, likely_box
 from mdpcheck.assembly.proofs import checker
+from mdpcheck.assembly.proofs.checking import bounded_proof, in_stages
+from mdpcheck.assembly.proofs.unbounded import is_policy, packed, system_keys
+from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.system.myopic import Myopic
+from mdpcheck.assembly.system.production import exact_in_time
+from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.certificate.result import Proof
-from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.errors import InputError, TooLargeError, expect, suggest
 from mdpcheck.files import PathLike, atomic
+from mdpcheck.machine import rough
+from mdpcheck.mdp.types import ACCURACY
+from mdpcheck.progress import Progress, silent
 
 if TYPE_CHECKING:
-    from mdpcheck.assembly.system.candidates import Policy
-    from mdpcheck.assembly.system.instance import Instance
     from mdpcheck.assembly.verdicts.evidence import Evidence
-    from mdpcheck.progress import Progress
 
 MOST_STATES = 3_000_000
 _MOST_DIGITS = 3900
+_BYTES_PER_STATE = 50
+"""In the file, beside its entry of h."""
+_FOR_FULL = "Use mdpcheck prove, which needs no MDP, or certify the reduced MDP with --mdp reduced."
+_FOR_REDUCED = "Use mdpcheck prove, which needs no MDP, or tighten [bounds] queue and position."
 
 
-def _proof(certificate: dict[str, Any], optimum: checker.Interval, candidate: checker.Interval) -> Proof:
-    lines = tuple(checker.statement(certificate, optimum, candidate))
-    return Proof(True, lines, checker.conclusion(optimum, candidate), *optimum, *candidate, len(certificate["states"]))
+def _model(instance: Instance, box: Box, output: int, full: bool, progress: Progress = silent) -> checker.Model:
+    """The checker's own MDP. Nothing is computed until it is asked for."""
+    bounds = box.to_bounds().to_dict() | {"output": output}
+    try:
+        return checker.Model(system_keys(instance), bounds, not full, in_stages(progress))
+    except checker.Invalid as problem:
+        raise TooLargeError(f"the checker cannot take this instance: {problem}. {_FOR_REDUCED}") from None
+
+
+def _require_room(model: checker.Model, states: float) -> None:
+    """Refuse an MDP whose certificate the checker would not read. `states` may be an estimate."""
+    digits = 20 + (model.steps - 1) * math.log10(model.whole) if model.full else 20
+    most = min(MOST_STATES, int(checker.MOST_BYTES / (1.1 * (digits + _BYTES_PER_STATE))))
+    if states > most:
+        kind, mend = ("full", _FOR_FULL) if model.full else ("reduced", _FOR_REDUCED)
+        raise TooLargeError(
+            f"the {kind} MDP has about {rough(states)} states, and its certificate can hold {rough(most)}. {mend}"
+        )
+
+
+def _require_table(rule: object) -> Table:
+    if not isinstance(rule, Table):
+        raise InputError(
+            "a certificate is for a base-stock table, not a function or an (s, S) policy. "
+            "Give a table of targets, or judge this policy with mdpcheck verify."
+        )
+    return rule
+
+
+def _choose_mdp(instance: Instance, candidate: Candidate, mdp: str) -> str:
+    """Which MDP to certify, full or reduced. Whatever can be refused is refused here, before any MDP is solved."""
+    if mdp not in ("auto", "full", "reduced"):
+        raise InputError(f"mdp cannot be {mdp!r}. {suggest(str(mdp), ('auto', 'full', 'reduced'))}")
+    if candidate.rule is not None:
+        _require_table(candidate.rule)
+    if instance.time == "continuous" and mdp == "full":
+        raise InputError(f"in continuous time no finite MDP holds every open order. {_FOR_FULL}")
+    production, myopic = exact_in_time(instance), Myopic(instance)
+    first = first_box(production, [myopic.table], candidate.rows)
+    box = likely_box(production, first).overruled(instance.bounds)
+
+    def require_room(full: bool) -> None:
+        model = _model(instance, box, production.shape(box.queue)[0], full)
+        _require_room(model, count_states(production, box, full))
+
+    if instance.time == "discrete" and mdp != "reduced":
+        try:
+            require_room(full=True)
+            return "full"
+        except TooLargeError:
+            if mdp == "full":
+                raise
+    require_room(full=False)
+    return "reduced"
 
 
 def _outward(low: Fraction, high: Fraction) -> checker.Interval:
@@ -35,39 +97,20 @@ def _outward(low: Fraction, high: Fraction) -> checker.Interval:
     return math.floor(low * grain) / grain, math.ceil(high * grain) / grain
 
 
-def build(found: "Evidence") -> tuple[dict[str, Any], Proof]:
-    """A certificate for a finished verification. Its claims are what the checker measures."""
-    from mdpcheck.assembly.proofs.lifting import Lifter
-    from mdpcheck.mdp.types import ACCURACY
+def _vectors(found: "Evidence", model: checker.Model, table: Table, progress: Progress) -> dict[str, Any]:
+    """The states, the table's orders, and the relative values of the optimum and of the table."""
+    from mdpcheck.assembly.proofs.lifting import Lifter  # loads the compiler
 
     solved, result = found.exact_in_time, found.result
-    if result.candidate_table is None:
-        raise InputError("a certificate is for a base-stock table, not a function. Give a Table or a CSV file.")
-    mend = "Reduce lead_time, or tighten [bounds] queue, order and position."
-    if solved.grid.n_states > MOST_STATES:
-        raise TooLargeError(
-            f"the MDP has {solved.grid.n_states:,} states, and a certificate holds {MOST_STATES:,}. {mend}"
-        )
-    grid, instance = solved.reduced.grid, result.instance
-    table = result.candidate_table.to_list()
-    certificate: dict[str, Any] = {
-        "format": "mdpcheck-certificate",
-        "version": checker.VERSION,
-        "instance": {key: value for key, value in instance.to_dict().items() if key not in ("name", "bounds")},
-        "bounds": grid.box.to_bounds().to_dict() | {"output": grid.kernel.output},
-        "table": table,
-    }
-    try:
-        model = checker.Model(certificate["instance"], certificate["bounds"])
-    except checker.Invalid as problem:
-        raise TooLargeError(f"the checker could not take this instance: {problem}. {mend}") from None
-    states = model.reach()
-    policy = {state: model.follow(table, state) for state in states}
+    grid, rows = solved.reduced.grid, model.read_table(table.to_list())
+    states = model.reach(about=solved.grid.n_states if model.full else grid.n_states)
+    policy = {state: model.follow(rows, state) for state in states}
     reached = model.reach(policy)
 
+    progress("solving the MDP in rationals")
     # Where the intervals are apart, inequalities prove the refutation, and exact gains are worth less effort.
     lifter = Lifter(model, grid, 1200 if result.candidate.lower > result.optimal.upper else 2500)
-    orders, values = grid.clip(grid.wishes(result.candidate_table)), solved.reduced.solution.values
+    orders, values = grid.clip(grid.wishes(table)), solved.reduced.solution.values
     bias = lifter.bias(orders)
     best = lifter.exact_optimum(solved.reduced.best.ravel(), values)
     own = best and (best if lifter.optimal_orders == orders.tolist() else lifter.exact(orders, bias))
@@ -75,7 +118,8 @@ def build(found: "Evidence") -> tuple[dict[str, Any], Proof]:
     if not (best and own) or digits > _MOST_DIGITS or (digits + 40) * (len(states) + len(reached)) > checker.MOST_BYTES:
         best, own = lifter.rounded(values), lifter.rounded(bias)
     denominator = lifter.denominator(best, own)
-    if (denominator.bit_length() * 0.302 + 50) * (len(states) + len(reached)) > checker.MOST_BYTES:
+    if (denominator.bit_length() * 0.302 + _BYTES_PER_STATE) * (len(states) + len(reached)) > checker.MOST_BYTES:
+        mend = _FOR_FULL if model.full else _FOR_REDUCED
         raise TooLargeError(
             f"a certificate for {len(states):,} states would pass {checker.MOST_BYTES >> 20} MB. {mend}"
         )
@@ -83,39 +127,85 @@ def build(found: "Evidence") -> tuple[dict[str, Any], Proof]:
     h = dict(zip(states, lifter.lift(best, states, denominator), strict=True))
     own_h = dict(zip(reached, lifter.lift(own, reached, denominator), strict=True))
     same = len({value - h[state] for state, value in own_h.items()}) == 1
-    lists = {
+    return {
         "denominator": str(denominator),
-        "states": states,
+        "states": list(map(list, states)),
         "policy": list(policy.values()),
         "h": list(map(str, h.values())),
         "candidate_h": [] if same else [[i, str(own_h[state])] for i, state in enumerate(states) if state in own_h],
     }
-    optimum, candidate = (_outward(*ends) for ends in checker.measure(certificate | lists))
-    claims = {"gain": optimum, "candidate_gain": candidate}
+
+
+def _solvers_caveat(found: "Evidence", proof: Proof) -> str | None:
+    """What the solver saw, on wider bounds too, that the checker cannot."""
+    solved = found.exact_in_time
+    gain = solved.solution.gain
+    slack = ACCURACY * max(gain.upper, solved.grid.scale)
+    assert proof.lower is not None and proof.upper is not None
+    if proof.lower > gain.upper + slack or proof.upper < gain.lower - slack:
+        return f"The checker's model does not have the solver's gain, {gain.gain:.9g}."
+    if solved.judged[0].obstacles:
+        return f"The proof is about these bounds only: {solved.judged[0].reason}."
+    if proof.verdict == "bounded" and found.result.verdict != "optimal":
+        return f"The interval is too wide to settle the matter. {found.result.summary}"
+    return None
+
+
+def build(found: "Evidence", progress: Progress = silent, full: bool = True) -> tuple[dict[str, Any], Proof]:
+    """A certificate for a finished verification: of the full MDP if that was solved, unless `full` is false.
+
+    Its claims are what the checker measures.
+    """
+    solved, instance = found.exact_in_time, found.result.instance
+    table, grid = _require_table(solved.judged[0].candidate.rule), solved.reduced.grid
+    model = _model(instance, grid.box, grid.kernel.output, full and solved.grid.full, progress)
+    _require_room(model, solved.grid.n_states if model.full else grid.n_states)
+    certificate: dict[str, Any] = {"format": checker.FORMAT, "version": 1}
+    if model.discrete and not model.full:
+        certificate |= {"version": 2, "mdp": "reduced"}
+    certificate |= {
+        "instance": system_keys(instance),
+        "bounds": grid.box.to_bounds().to_dict() | {"output": model.output},
+        "table": table.to_list(),
+    }
+    vectors = _vectors(found, model, table, progress)
+    *shown, truncation = checker.measure(certificate | vectors, model)
+    optimum, candidate = (_outward(*ends) for ends in shown)
     certificate["verdict"] = checker.conclusion(optimum, candidate)
-    certificate |= {key: str(low) if low == high else [str(low), str(high)] for key, (low, high) in claims.items()}
-    certificate |= lists
-    proof = _proof(certificate, optimum, candidate)
-    gain, slack = solved.solution.gain, ACCURACY * max(solved.solution.gain.upper, grid.scale)
-    if optimum[0] > gain.upper + slack or optimum[1] < gain.lower - slack:
-        proof = replace(proof, caveat=f"The checker's model does not have the solver's gain, {gain.gain:.9g}.")
-    elif solved.judged[0].obstacles:
-        proof = replace(proof, caveat=f"The proof is about these bounds only: {solved.judged[0].reason}.")
-    elif proof.verdict == "bounded" and result.verdict != "optimal":
-        proof = replace(proof, caveat=f"The interval is too wide to settle the matter. {result.summary}")
-    return certificate, proof
+    for key, (low, high) in (("gain", optimum), ("candidate_gain", candidate)):
+        certificate[key] = str(low) if low == high else [str(low), str(high)]
+    certificate |= vectors
+    proof = bounded_proof(checker.findings(certificate, truncation, optimum, candidate))
+    return certificate, replace(proof, caveat=proof.caveat or _solvers_caveat(found, proof))
 
 
 def certify(
-    instance: "Instance", path: PathLike, policy: "Policy" = "myopic", *, progress: "Progress | None" = None
+    instance: Instance,
+    path: PathLike,
+    policy: Policy = "myopic",
+    *,
+    mdp: str = "auto",
+    progress: Progress | None = None,
 ) -> Proof:
-    """Write a certificate that `check`, or the checker on its own, can verify. Return what it proves."""
-    from mdpcheck.assembly.verdicts.verification import gather_evidence
+    """Write a certificate that `check`, or the checker on its own, can verify. Return what it proves.
 
-    found = gather_evidence(instance, policy, progress=progress)
-    if progress:
-        progress("making the certificate")
-    certificate, proof = build(found)
-    with atomic(path) as stream:
-        stream.write(gzip.compress(json.dumps(certificate, separators=(",", ":")).encode(), 3, mtime=0))
+    `mdp` is "full", "reduced" or "auto", which takes the full MDP if a certificate can hold it.
+    """
+    if is_policy(path):
+        raise InputError(
+            "a policy stands where the certificate's path should. Name the certificate like proof.json.gz."
+        )
+    expect(instance, Instance, "mdpcheck.load")
+    candidate, progress = as_candidate(policy), progress or silent
+    chosen = _choose_mdp(instance, candidate, mdp)
+    with atomic(path) as stream:  # opened first, so that a path that cannot be written is refused before the work
+        found = gather_evidence(instance, candidate, progress=progress)
+        try:
+            certificate, proof = build(found, progress, chosen == "full")
+        except TooLargeError:
+            if mdp != "auto" or chosen == "reduced":
+                raise
+            certificate, proof = build(found, progress, full=False)  # the bounds had to be wider than was foreseen
+        progress("writing the certificate")
+        stream.write(packed(certificate))
     return proof

@@ -14,22 +14,34 @@ from mdpcheck.errors import InputError, naming
 from mdpcheck.files import PathLike, open_bytes
 from mdpcheck.progress import Countdown, Progress, silent
 
-Report = Callable[[float], None]
-"""Takes the share of the work that is done."""
+
+def in_stages(progress: Progress) -> checker.Report:
+    """A countdown for each stage that the checker reports."""
+    stage, countdown = "", Countdown(silent, "", 1)
+
+    def report(what: str, share: float) -> None:
+        nonlocal stage, countdown
+        if what != stage:
+            stage, countdown = what, Countdown(progress, what, 1)
+        countdown.reached(share)
+
+    return report
 
 
 def bounded_proof(found: dict[str, Any]) -> Proof:
     """From what `checker` found."""
     (lower, upper), (least, most) = found["gain"], found["candidate_gain"]
-    return Proof(True, tuple(found["statement"]), found["verdict"], lower, upper, least, most, len(found["states"]))
+    details = {"scope": "bounded", "mdp": found["mdp"]}
+    statement, states = tuple(found["statement"]), len(found["states"])
+    return Proof(True, statement, found["verdict"], lower, upper, least, most, states, found["caveat"], details)
 
 
-def _check_bounded(path: str, report: Report) -> Proof:
-    return bounded_proof(checker.check(path))
+def _check_bounded(path: str, progress: Progress) -> Proof:
+    return bounded_proof(checker.check(path, in_stages(progress)))
 
 
-def _check_unbounded(path: str, report: Report) -> Proof:
-    found = unbounded_checker.check(path, report)
+def _check_unbounded(path: str, progress: Progress) -> Proof:
+    found = unbounded_checker.check(path, Countdown(progress, "checking the proof", 1).reached)
     details = {
         "scope": "unbounded",
         "table": found["table"],
@@ -39,7 +51,7 @@ def _check_unbounded(path: str, report: Report) -> Proof:
     return Proof(True, tuple(found["statement"]), "optimal", details=details)
 
 
-CHECKERS: dict[str, tuple[Callable[[str, Report], Proof], type[Exception], type[Exception]]] = {
+CHECKERS: dict[str, tuple[Callable[[str, Progress], Proof], type[Exception], type[Exception]]] = {
     checker.FORMAT: (_check_bounded, checker.Invalid, checker.Refused),
     unbounded_checker.FORMAT: (_check_unbounded, unbounded_checker.Invalid, unbounded_checker.Refused),
 }
@@ -67,7 +79,7 @@ def check(path: PathLike, *, progress: Progress | None = None) -> Proof:
     with naming(path):
         run, invalid, refused = CHECKERS[_format_of(path) if os.path.isfile(path) else checker.FORMAT]
         try:
-            return run(os.fspath(path), Countdown(progress or silent, "checking the certificate", 1).reached)
+            return run(os.fspath(path), progress or silent)
         except invalid as problem:
             return Proof(False, (f"The certificate is invalid: {problem}.",))
         except refused as problem:

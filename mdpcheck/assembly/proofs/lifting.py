@@ -28,7 +28,9 @@ class Lifter:
         """`grid` is the reduced MDP on the model's bounds."""
         self.model, self.grid, self.most_unknowns = model, grid, most_unknowns
         self.points: list[Point] = [state[:3] for state in grid.labels(np.arange(grid.n_states))]
-        self.lead_time = len(model.start) - 2 if model.discrete else 0
+        self.lead_time = model.steps if model.discrete else 0
+        self.depth = self.lead_time if model.full else 0
+        """The periods whose costs are added to the reduced MDP's values."""
         self.optimal_orders: list[int] = []
         """The policy whose bias `exact_optimum` returned."""
         self._ahead: dict[tuple[int, int, int, int], int] = {}
@@ -63,7 +65,8 @@ class Lifter:
         model = self.model
         policy = dict(zip(self.points, orders.tolist(), strict=True))
         posts = sorted({(q, phase, u + order) for (q, phase, u), order in policy.items()})
-        if len(posts) > self.most_unknowns or not model.discrete or model.law_error:
+        rational = not model.law_error if model.full else model.exact_ahead
+        if len(posts) > self.most_unknowns or not rational:
             return None
         index, count = {post: i for i, post in enumerate(posts)}, len(posts)
         scale = model.unit * model.whole ** (self.lead_time - 1)  # the unknowns are v times this
@@ -122,14 +125,14 @@ class Lifter:
 
     def denominator(self, *vectors: Vector) -> int:
         """One that serves for all of these once lifted."""
-        own = self.model.unit * self.model.whole ** (self.lead_time - 1) if self.lead_time else 1
+        own = self.model.unit * self.model.whole ** (self.depth - 1) if self.depth else 1
         return math.lcm(own, *(denominator for _, denominator in vectors))
 
     def lift(self, vector: Vector, states: Iterable[State], denominator: int) -> list[int]:
-        """The numerators of h on the full MDP."""
+        """The numerators of h on the model's states."""
         model, factor = self.model, denominator // vector[1]
         base = {point: value * factor for point, value in vector[0].items()}
-        factors = [denominator // (model.unit * model.whole**steps) for steps in range(self.lead_time)]
+        factors = [denominator // (model.unit * model.whole**steps) for steps in range(self.depth)]
         values = []
         for q, phase, *stock in states:
             value, n = base[q, phase, sum(stock)], 0

@@ -58,9 +58,9 @@ def system_keys(instance: Instance) -> dict[str, Any]:
     return {key: value for key, value in instance.to_dict().items() if key not in ("name", "bounds")}
 
 
-def write_certificate(certificate: dict[str, Any], path: PathLike) -> None:
-    with atomic(path) as stream:
-        stream.write(gzip.compress(json.dumps(certificate, separators=(",", ":")).encode(), 3, mtime=0))
+def packed(certificate: dict[str, Any]) -> bytes:
+    """A certificate as its file holds it."""
+    return gzip.compress(json.dumps(certificate, separators=(",", ":")).encode(), 3, mtime=0)
 
 
 def is_policy(argument: object) -> bool:
@@ -114,6 +114,8 @@ def _certificate(instance: Instance, table: Table, seconds: float, progress: Pro
             low, high = argument.fractiles(Countdown(progress, "proving the table optimal", 1).reached)
         except (checker.Undecided, checker.Refused) as problem:
             failure = problem
+            if isinstance(problem, checker.Refused) and not all_costs:  # more bits would only be more work
+                break
             continue
         return {
             "format": checker.FORMAT,
@@ -154,7 +156,8 @@ def _proof_of(
 ) -> UnboundedProof:
     certificate = _certificate(instance, table, seconds, progress)
     if path is not None:
-        write_certificate(certificate, path)
+        with atomic(path) as stream:
+            stream.write(packed(certificate))
     low, high = (float(Fraction(end)) for end in certificate["fractiles"])
     reason = (
         "Every target gives the least expected cost one lead time later, and no move of the line calls for an order "
@@ -183,6 +186,20 @@ def _surely_too_large(instance: Instance, seconds: float) -> bool:
     demand = float(instance.lead_time) * instance.rates[0]
     steps = float(instance.lead_time) if instance.time == "discrete" else 2 * demand
     return steps * demand**2 * 2e-7 > seconds
+
+
+def _why_too_large(instance: Instance, given: Table | None) -> str:
+    """The work grows with the highest target, so a wild one is the cause, and not the instance."""
+    if given is None:
+        return _TOO_LARGE
+    try:
+        highest = int(Myopic(instance).targets.max())
+    except TooLargeError:
+        return _TOO_LARGE
+    for queue in range(len(given)):
+        if (target := max(given.target(queue, phase) for phase in range(given.phases))) > 2 * highest + 1:
+            return f"At queue {queue} the target {target} is too high: no myopic target is above {highest}."
+    return _TOO_LARGE
 
 
 def prove(
@@ -229,5 +246,7 @@ def prove(
             return _proof_of(instance, _exactly_myopic(instance, table, seconds), path, seconds, progress or silent)
     except checker.Invalid as problem:
         return replace(unproved, reason=f"{str(problem)[0].upper()}{str(problem)[1:]}.")
-    except (checker.Refused, TooLargeError):
+    except checker.Refused:
+        return replace(unproved, reason=_why_too_large(instance, candidate.rule))
+    except TooLargeError:
         return unproved

@@ -168,12 +168,13 @@ class Line:
         grain = math.gcd(*(v - min(laws[0].values(1)) for law in laws for v in law.values(1))) or 1
         top = far + max(max(law.values(far)) for law in self.capacity)
         top += -top % grain
+        self.spend(0 if all(law.finite for law in laws) else top**2 * len(self.next) / 4)
         states, seen, arrivals = [(0, 0)], {(0, 0)}, {}
         moves: dict[State, list[Move]] = {}
         for q, phase in states:
-            self.spend(0 if all(law.finite for law in laws) else top / 2)
+            self.spend(q / 2)
             arrivals[q, phase] = {(min(q + d, top), phase) for d in self.demand[phase].values(top - q)}
-            for after in arrivals[q, phase] - moves.keys():
+            for after in arrivals[q, phase].difference(moves):
                 moves[after] = self.produce(*after, self.capacity[phase].values(after[0]))[0]
                 self.spend(10 + 2 * len(moves[after]))
                 for _, (queue, then), _ in moves[after]:
@@ -298,19 +299,21 @@ class Argument:
 
 def statement(certificate: dict[str, Any]) -> list[str]:
     low, high = map(number, certificate["fractiles"])
-    ends = math.ceil(low * 10**6), math.floor(high * 10**6)  # rounded inwards
+    least, most = math.ceil(low * 10**6) / 10**6, math.floor(high * 10**6) / 10**6  # rounded inwards
     lines = [
         f"Instance: {json.dumps(certificate['instance'])}",
         f"Table: order up to {json.dumps(certificate['table'])} by queue length; the last row holds for longer queues.",
         "It is myopic: in every state that can occur, its target gives the least expected cost one lead time later.",
+        "No move of the line calls for an order that cannot be placed, so it is optimal over every horizon too.",
     ]
-    if ends[0] < ends[1]:
-        lines.append(
-            f"It stands for any costs with (b + h1)/(b + h1 + h2) from {ends[0] / 1e6:g} to {ends[1] / 1e6:g}."
-        )
+    if least < most:
+        lines.append(f"The proof stands for any costs with (b + h1)/(b + h1 + h2) from {least} to {most}.")
     if certificate["all_costs"]:
         lines.append("For all other costs too, the myopic table of those costs is optimal.")
-    return [*lines, "From the empty system no policy costs less, on average or over any horizon. Nothing is truncated."]
+    return [
+        *lines,
+        "The table is optimal for every queue length: from the empty system, no policy has a lower average cost.",
+    ]
 
 
 def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
