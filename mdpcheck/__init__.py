@@ -24,7 +24,8 @@ if TYPE_CHECKING:
     from mdpcheck.assembly.system.candidates import State
     from mdpcheck.assembly.system.instance import Bounds, Instance, Phase
     from mdpcheck.assembly.system.loading import examples, load, save
-    from mdpcheck.assembly.system.tables import Table, read_table
+    from mdpcheck.assembly.system.table_files import read_table
+    from mdpcheck.assembly.system.tables import Table
     from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, crosscheck
     from mdpcheck.assembly.verdicts.differences import Diff, Difference, diff
     from mdpcheck.assembly.verdicts.results import Claim, Verification
@@ -47,7 +48,8 @@ _HOMES = {
     "assembly.mdps.exporting": ("export", "to_mdp"),
     "assembly.system.instance": ("Bounds", "Instance", "Phase"),
     "assembly.system.loading": ("examples", "load", "save"),
-    "assembly.system.tables": ("Table", "read_table"),
+    "assembly.system.tables": ("Table",),
+    "assembly.system.table_files": ("read_table",),
     "mdp.matrix": ("MDP",),
     "model.exploring": ("explore",),
     "formats.arrays": ("from_arrays",),

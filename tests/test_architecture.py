@@ -58,7 +58,7 @@ def test_every_public_name_exists_and_is_in_the_manual():
     [
         (["--help"], "", 0),
         (["verify", "x.toml"], CASE1.replace("h2 = 1", "h2 = 0"), 2),
-        (["verify", "x.toml"], CASE1.replace("lead_time = 2", "lead_time = 30"), 2),
+        (["verify", "x.toml", "--mdp", "full"], CASE1.replace("lead_time = 2", "lead_time = 30"), 2),
         (["diff", "x.toml", "--policy", "absent.csv", "--plot", "a.png"], CASE1, 2),
         (["report", "x.toml", "-o", "a.docx"], CASE1, 2),
         (["solve", "absent.drn", "--minimize"], "", 2),

@@ -131,19 +131,24 @@ def check(
 
 
 def crosscheck(
-    instance: options.Source, seed: options.Seed = 0, max_memory: options.Memory = None, as_json: options.Json = False
+    instance: options.Source,
+    seed: options.Seed = 0,
+    verbose: options.Verbose = False,
+    max_memory: options.Memory = None,
+    as_json: options.Json = False,
 ) -> None:
-    """The optimal gain again, by four independent methods."""
+    """The least average cost again, by four independent methods."""
     loaded = mdpcheck.load(instance)
     with working(max_memory) as progress:
         found = mdpcheck.crosscheck(loaded, seed=seed, progress=progress)
-    finish(found.outcome, as_json, found.to_dict, lambda: verdicts.crosschecks(found.to_dict()))
+    finish(found.outcome, as_json, found.to_dict, lambda: verdicts.crosschecks(found.to_dict(), verbose))
 
 
 def report(
     subject: Annotated[str, Argument(metavar="INSTANCE-OR-RESULTS-DIR", help="An instance, or the folder of a suite.")],
     output: Annotated[str, Option("-o", "--output", metavar="FILE", help="The report: .html, .md or .tex.")],
     policy: options.Policy = "myopic",
+    mdp: options.Mdp = "auto",
     quick: Annotated[bool, Option("--quick", help="Leave out the certificate and the cross-checks.")] = False,
     fragment: Annotated[bool, Option("--fragment", help="LaTeX with no preamble, to be input into a paper.")] = False,
     max_memory: options.Memory = None,
@@ -155,7 +160,9 @@ def report(
     """
     protect([subject, policy], output)
     with working(max_memory) as progress:
-        found = mdpcheck.write_report(subject, output, policy, quick=quick, fragment=fragment, progress=progress)
+        found = mdpcheck.write_report(
+            subject, output, policy, mdp=mdp, quick=quick, fragment=fragment, progress=progress
+        )
     finish(
-        found["outcome"], as_json, lambda: found, lambda: [Finding(found["outcome"], found["summary"]), *wrote(output)]
+        found["outcome"], as_json, lambda: found, lambda: [Finding(found["verdict"], found["summary"]), *wrote(output)]
     )

@@ -6,6 +6,7 @@ from typer import Argument, Option
 
 import mdpcheck
 from mdpcheck.assembly.reports import summaries, verdicts
+from mdpcheck.assembly.reports.wording import word
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, working, wrote
 from mdpcheck.report.blocks import Block, Code, Finding, Text
@@ -26,6 +27,7 @@ def suite(
     max_instances: Annotated[
         int | None, Option(min=1, metavar="N", help="Refuse a larger grid. By default 100,000.")
     ] = None,
+    mdp: options.Mdp = "auto",
     max_sweeps: options.Sweeps = None,
     max_memory: options.Memory = None,
     as_json: options.Json = False,
@@ -36,6 +38,7 @@ def suite(
             suite,
             out,
             policy,
+            mdp=mdp,
             jobs=jobs,
             scheduler=scheduler,
             max_sweeps=max_sweeps,
@@ -82,11 +85,11 @@ def search(
             "refuted",
             f"Instance {found.tried} of the family {family} (seed {seed}) is a counterexample. Shrunk, it is:",
         )
-        content = [Finding(outcome, text), Code(to_toml(example.instance.to_dict()).rstrip())]
+        content = [Finding(word(example.to_dict()), text), Code(to_toml(example.instance.to_dict()).rstrip())]
         content += verdicts.finding(example.to_dict()) + wrote(output)
     else:
         outcome = "inconclusive" if found.inconclusive else "optimal"
-        unsure = f", but {found.inconclusive} got no verdict" * bool(found.inconclusive)
+        unsure = f", but {found.inconclusive} got no verdict" if found.inconclusive else ""
         content = [
             Finding(
                 "none found",
@@ -100,10 +103,12 @@ def audit(
     output: Annotated[
         str | None, Option("-o", "--output", metavar="FILE", help="Also write a report: .html, .md or .tex.")
     ] = None,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
     """Recompute the paper's tables beside the printed ones."""
     found = mdpcheck.audit()
     if output:
         mdpcheck.write_report(found, output)
-    finish("done", as_json, found.to_dict, lambda: summaries.audit(found) + wrote(output))
+    told = summaries.audit if verbose else summaries.audit_in_brief
+    finish("done", as_json, found.to_dict, lambda: told(found) + wrote(output))

@@ -26,13 +26,21 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def render(draw: Callable[["Figure"], None], suffix: str) -> bytes:
+def drawn(draw: Callable[["Figure"], None]) -> "Figure":
     import matplotlib
     from matplotlib.figure import Figure
 
+    with matplotlib.rc_context(_STYLE):
+        figure = Figure(figsize=(7.2, 3.4), layout="constrained")
+        draw(figure)
+    return figure
+
+
+def render(draw: Callable[["Figure"], None], suffix: str) -> bytes:
+    import matplotlib
+
     with matplotlib.rc_context(_STYLE), warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Glyph .* missing")
-        figure, stream = Figure(figsize=(7.2, 3.4), layout="constrained"), io.BytesIO()
-        draw(figure)
-        figure.savefig(stream, format=suffix[1:], dpi=150)
+        stream = io.BytesIO()
+        drawn(draw).savefig(stream, format=suffix[1:], dpi=150)
     return stream.getvalue()

@@ -11,6 +11,7 @@ from mdpcheck.assembly.reports.gathering import gather
 from mdpcheck.assembly.system.candidates import Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.loading import load
+from mdpcheck.assembly.verdicts.preparation import Choice
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic, suffix_of, write_text
 from mdpcheck.progress import Progress, silent
@@ -60,6 +61,7 @@ def write_report(
     path: PathLike,
     policy: Policy = "myopic",
     *,
+    mdp: Choice = "auto",
     quick: bool = False,
     fragment: bool = False,
     progress: Progress | None = None,
@@ -78,7 +80,7 @@ def write_report(
     if not isinstance(subject, Instance | SuiteResults | Audit):
         raise InputError(f"a report is about an instance, a suite or an audit, not a {type(subject).__name__}.")
     if isinstance(subject, Instance):
-        findings = gather(subject, policy, quick, progress or silent)
+        findings = gather(subject, policy, quick, progress or silent, mdp)
         (title, blocks), outcome = documents.of_instance(findings, source), findings.outcome
     elif policy != "myopic":
         raise InputError("stored results already have their policy. Leave the policy out, or run the suite again.")
@@ -87,4 +89,9 @@ def write_report(
     else:
         (title, blocks), outcome = documents.of_audit(subject), "done"
     write_document(title, blocks, path, fragment)
-    return {"outcome": outcome, "summary": " ".join(b.text for b in blocks[:2] if isinstance(b, Finding))}
+    opening = [block for block in blocks[:2] if isinstance(block, Finding)]
+    told = {"outcome": outcome, "verdict": opening[-1].word, "summary": " ".join(block.text for block in opening)}
+    if isinstance(subject, Instance):
+        result = findings.diff.verification
+        told |= {"mdp": result.mdp, "scope": result.scope, "reach": result.reach}
+    return told

@@ -8,7 +8,8 @@ from typing import Any
 from mdpcheck.assembly.mdps.costing import costs_of
 from mdpcheck.assembly.system.candidates import Candidate
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import ReorderTable, Table
+from mdpcheck.assembly.verdicts.preparation import Choice
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.machine import limited
@@ -24,12 +25,15 @@ class Job:
     candidate: Candidate
     max_sweeps: int
     package: str = __version__
+    mdp: Choice = "auto"
 
     @property
     def settings(self) -> dict[str, Any]:
         rule = self.candidate.rule
-        table = rule.to_list() if isinstance(rule, Table) else None
-        return {"policy": self.candidate.name, "table": table, "max_sweeps": self.max_sweeps}
+        table: Any = rule.to_list() if isinstance(rule, Table) else None
+        if isinstance(rule, ReorderTable):
+            table = rule.to_dict()
+        return {"policy": self.candidate.name, "table": table, "max_sweeps": self.max_sweeps, "mdp": self.mdp}
 
     @property
     def identity(self) -> dict[str, Any]:
@@ -57,7 +61,7 @@ def perform(job: Job, threads: int, memory: float | None) -> Record:
         return job.failed("crashed", f"The worker has mdpcheck {__version__}, not {job.package}. Install the same.")
     try:
         with limited(threads=threads, memory=memory):
-            found = gather_evidence(Instance(**job.keys), job.candidate, job.max_sweeps)
+            found = gather_evidence(Instance(**job.keys), job.candidate, job.max_sweeps, mdp=job.mdp)
             costs = costs_of(found.myopic)
     except (TooLargeError, MemoryError) as error:
         return job.failed("too-large", str(error) or "It ran out of memory.")

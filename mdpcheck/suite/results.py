@@ -112,9 +112,11 @@ def _result(entry: dict[str, Any], record: Record | None) -> dict[str, Any]:
         "outcome": status,
         "summary": record.get("message"),
     }
-    return {"name": str(entry["instance"]["name"]), "status": status, "factors": entry["factors"]} | record.get(
-        "result", failed
-    )
+    result = record.get("result", failed)
+    if status == "done" and "scope" not in result:  # from before the proof with no bounds, and the choice of MDP
+        reach = f"Checked on {result['states']:,} states, with queues up to {result['bounds']['queue']:,}."
+        result |= {"mdp": "full", "scope": "bounded", "reach": reach}
+    return {"name": str(entry["instance"]["name"]), "status": status, "factors": entry["factors"]} | result
 
 
 def read_results(folder: PathLike) -> SuiteResults:
@@ -143,7 +145,7 @@ def write_summaries(folder: Path, suite: SuiteResults) -> None:
     def cells(result: dict[str, Any]) -> dict[str, Any]:
         row = {key: toml_value(v) if isinstance(v, dict | list) else v for key, v in result["instance"].items()}
         row = {"name": result["name"]} | result["factors"] | row
-        row |= {key: result.get(key) for key in ("status", "verdict", "outcome", "states")}
+        row |= {key: result.get(key) for key in ("status", "verdict", "outcome", "scope", "mdp", "states")}
         for side in ("optimal", "candidate"):
             row |= {f"{side}_{end}": result.get(side, {}).get(end) for end in ("gain", "lower", "upper")}
         numbers = ("excess", "differing_states", "tied_states", "myopic_gain", "fixed_level", "fixed_gain", "saving")

@@ -4,7 +4,8 @@ import os
 from pathlib import Path
 
 from mdpcheck.assembly.system.candidates import as_candidate
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import AnyTable, Table
+from mdpcheck.assembly.verdicts.preparation import Choice, require_choice
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 from mdpcheck.mdp.types import MAX_SWEEPS
@@ -20,6 +21,7 @@ def run_suite(
     out: PathLike,
     policy: PathLike | Table = "myopic",
     *,
+    mdp: Choice = "auto",
     jobs: int | None = None,
     scheduler: str | None = None,
     max_sweeps: int | None = None,
@@ -32,12 +34,13 @@ def run_suite(
     One that failed is. `jobs` is the number of local workers; `scheduler` is the address of a Dask cluster.
     """
     folder, progress, candidate = Path(out), progress or silent, as_candidate(policy)
-    if callable(candidate.rule):
+    require_choice(mdp)
+    if not isinstance(candidate.rule, AnyTable | None):
         raise InputError("a suite cannot tell when a function has changed, so it takes only tables. Give a Table.")
     if jobs is not None and (jobs < 1 or scheduler):
         raise InputError("jobs counts local workers. Give 1 or more, and leave it out with a scheduler.")
     name, entries = expand(suite, max_instances or MAX_INSTANCES)
-    everything = [Job(entry.keys, candidate, max_sweeps or MAX_SWEEPS) for entry in entries]
+    everything = [Job(entry.keys, candidate, max_sweeps or MAX_SWEEPS, mdp=mdp) for entry in entries]
     keys = [job.key for job in everything]
     index = {
         "format": "mdpcheck-suite",

@@ -33,6 +33,8 @@ def test_a_table_is_read_as_people_save_it(tmp_path, text, encoding):
         ("-1,4", "row 2: queue length"),
         ("0,4\n#REF!,5", "row 3: the queue length is '#REF!'"),
         ("", "no rows"),
+        ("0-2,4\n2,5", "queue length 2 is repeated"),
+        ("2-0,4", "runs backwards"),
     ],
 )
 def test_a_bad_row_is_named(tmp_path, rows, message):
@@ -49,10 +51,24 @@ def test_a_phase_may_end_early_only_if_it_says_so(tmp_path):
         read_table(tmp_path / "t.csv")
 
 
-def test_reorder_points_are_not_silently_dropped(tmp_path):
-    (tmp_path / "t.csv").write_text("queue,reorder_point,target\n0,3,6\n")
-    with pytest.raises(InputError, match="Python function"):
-        read_table(tmp_path / "t.csv")
+@pytest.mark.parametrize(
+    "text",
+    [
+        "queue,target\n0–1,4\n2..5,5",
+        "queue;target\njobs;units of m2\n0-1;4\n>1;5",
+        "Queue,Target (pcs)\n≤1,4\n2 or more,5",
+    ],
+)
+def test_ranges_and_units(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text, "utf-8")
+    assert read_table(tmp_path / "t.csv") == Table([4, 4, 5])
+
+
+@pytest.mark.parametrize("text", ["queue,reorder_point,target\n0,3,6", "queue,s,S\n0,3,6", "Queue;S;s\n0;6;3"])
+def test_reorder_points_are_read(tmp_path, text):
+    (tmp_path / "t.csv").write_text(text)
+    policy = read_table(tmp_path / "t.csv")
+    assert (policy.reorder_points, policy.targets) == (Table([3]), Table([6]))
 
 
 def test_a_file_with_no_header_is_refused(tmp_path):

@@ -110,7 +110,9 @@ def test_bounds_never_force_a_verdict(case1, bounds, policy, reason):
 def test_a_bound_that_holds_the_optimiser_back_is_said_and_the_refutation_stands():
     result = verify(load("order-cost").replace(bounds={"order": 4}))
     assert result.verdict == "suboptimal"
-    assert "held back by the order bound (4). On far wider bounds the optimal gain is 4.0155019" in result.notes[-1]
+    assert (
+        "held back by the order bound (4). On far wider bounds the least average cost is 4.0155019" in result.notes[-1]
+    )
 
 
 def test_a_policy_that_is_optimal_only_near_its_own_levels_is_refuted():
@@ -169,8 +171,10 @@ def test_running_out_of_sweeps_is_inconclusive(case1):
     assert "Allow more sweeps" in result.summary
 
 
-def test_costs_beyond_floating_point_are_inconclusive(case1):
-    assert "Floating point cannot resolve" in verify(case1.replace(b=1e13)).summary
+def test_costs_far_apart_are_decided(case1):
+    result = verify(case1.replace(b=1e9))
+    assert (result.verdict, result.optimal.gain) == ("optimal", pytest.approx(2.4))
+    assert verify(case1.replace(b=1e9), "fixed:7").verdict == "suboptimal"
 
 
 @pytest.mark.parametrize(
@@ -186,12 +190,12 @@ def test_costs_beyond_floating_point_are_inconclusive(case1):
 )
 def test_a_model_too_large_is_refused_with_its_size(name, changes):
     with pytest.raises(TooLargeError, match="states.*GB.*Reduce lead_time"):
-        verify(load(name).replace(**changes))
+        verify(load(name).replace(**changes), mdp="full")
 
 
 def test_the_memory_limit_is_obeyed():
     with machine.limited(memory=1e7), pytest.raises(TooLargeError):
-        verify(load("bench"))
+        verify(load("bench"), mdp="full")
 
 
 def test_a_name_in_place_of_an_instance_is_refused():

@@ -19,10 +19,10 @@ def test_verify(run, options, code, verdict):
     assert (ran.code, ran.json["verdict"], ran.json["table"][:3]) == (code, verdict, [4, 5, 5])
     assert ran.json.keys() >= VERIFY_KEYS
     assert ran.json["optimal"].keys() == {"gain", "lower", "upper"}
-    shown = run("verify", "case1", *options)
+    shown = run("verify", "case1", "--verbose", *options)
     assert shown.code == code
     assert ("are tied" in shown.out) == (verdict != "inconclusive")
-    assert all(part in shown.out for part in (verdict.upper(), "Myopic target", "Theorem 6", "probability at each"))
+    assert all(part in shown.out for part in (verdict.upper(), "Order up to", "Theorem 6", "probability at each"))
 
 
 def test_verify_with_no_instance_covers_both_time_models(run):
@@ -47,7 +47,9 @@ def test_diff(run):
         row["state"]["queue"] for row in run("diff", "seasons", "--json", "--queue", "1-4").json["differences"]
     } == {1}
 
-    shown = run("diff", "order-cost", "--rows", 3, "--csv", "d.csv", "--plot", "d.png", "--graph", "d.graphml")
+    shown = run(
+        "diff", "order-cost", "--verbose", "--rows", 3, "--csv", "d.csv", "--plot", "d.png", "--graph", "d.graphml"
+    )
     assert all(part in shown.out for part in ("(s, S)", "Not shown", "Start with the empty system"))
     assert all(Path(name).stat().st_size for name in ("d.csv", "d.png", "d.graphml"))
 
@@ -118,11 +120,11 @@ def test_a_printed_example_is_a_file_to_start_from(run):
     [
         ("verify absent.toml --json", "no such file"),
         ("verify .", "cannot be read"),
-        ("verify bench --max-memory 0.01", "GB"),
+        ("verify bench --max-memory 0.01 --mdp full", "GB"),
         ("diff case1 --queue x", "--queue"),
         ("diff case1 --state queue=1", "--state"),
         ("diff case1 --plot p.gif", ".png"),
-        ("diff order-cost --save-optimal p.csv", "not a base-stock table"),
+        ("diff case1 --max-sweeps 2 --save-optimal p.csv", "is not known"),
         ("check absent", "cannot be read"),
         ("report . -o r.html", "no suite.json"),
         ("solve m.drn", "--minimize"),

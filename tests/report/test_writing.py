@@ -51,6 +51,7 @@ def test_the_sections_come_in_order(contents):
     assert [block.text for block in blocks if isinstance(block, Heading)] == [
         "The instance",
         "The claims",
+        "The proofs",
         "The table and the optimum",
         "The differences",
         "Plots",
@@ -61,18 +62,18 @@ def test_the_sections_come_in_order(contents):
     ]
 
 
-def test_only_a_certificate_makes_the_evidence_exact(contents):
+def test_only_a_proof_makes_the_evidence_proved(contents):
     evidence = [
         next(b for b in contents[key][1] if isinstance(b, Columns)).rows[-1][-1] for key in ("optimal", "refuted")
     ]
-    assert evidence == ["exact", "bounded"]
+    assert evidence == ["proved", "bounded"]
 
 
 def test_a_suite_leads_with_its_failures(contents):
     _, blocks = contents["suite"]
-    assert "1 refuted, 2 invalid, 1 optimal" in blocks[0].text
+    assert "1 suboptimal, 2 invalid, 1 optimal" in blocks[0].text
     assert blocks[2] == Heading("Failures")
-    assert [row[1] for row in blocks[3].rows] == ["refuted", "invalid", "invalid"]
+    assert [row[1] for row in blocks[3].rows] == ["suboptimal", "invalid", "invalid"]
 
 
 @pytest.mark.parametrize("kind", ["optimal", "refuted", "suite", "awkward"])

@@ -9,6 +9,8 @@ Backlog is never clipped. The space is closed by restricting orders, so that the
 stays in [low, high]. Only to keep it from falling below `low` may an order pass the order bound or cap.
 """
 
+import math
+import time
 from functools import cached_property
 from typing import Any
 
@@ -21,16 +23,33 @@ from mdpcheck.assembly.system.candidates import State
 from mdpcheck.assembly.system.kernel import Kernel
 from mdpcheck.assembly.system.myopic import expected_cost, stock_cost
 from mdpcheck.assembly.system.production import Production
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import AnyTable, ReorderTable, levels_of
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.improvement import policy_iteration
 from mdpcheck.mdp.iteration import Solution, iterate
 from mdpcheck.mdp.jit import in_parallel
 from mdpcheck.mdp.orbit import Orbit
+from mdpcheck.mdp.regret import Comparison, compare
+from mdpcheck.mdp.solving import optimise
 from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.mdp.types import MAX_SWEEPS, Floats, Ints, Mask
+from mdpcheck.progress import Progress, silent, time_left
 
 _BLOCK = 1024  # pipelines in one task
+_SMALL = 2_000_000  # transitions
+
+
+def _with_time_left(progress: Progress, spans: list[float]) -> Progress:
+    """Adds the time that the interval will take to shrink by twelve digits, at the pace of the last three sweeps."""
+    started = time.monotonic()
+
+    def report(message: str) -> None:
+        if len(spans) > 3 and 0 < spans[-1] < spans[-4]:
+            sweeps = 3 * math.log(1e12 * spans[-1] / max(spans)) / math.log(spans[-4] / spans[-1])
+            message += f", {time_left(sweeps * (time.monotonic() - started) / len(spans))}"
+        progress(message)
+
+    return report
 
 
 class Grid:
@@ -52,6 +71,7 @@ class Grid:
         self.patience = 60 if full else 600
         self.order_cost = float(self.instance.order_cost) / production.step_time
         self.layout = self._lay_out(self.order_cost)
+        self._spans: list[float] = []
         self._tasks = kernel.size * -(-self.layout.tails // self.layout.block)
 
     def _lay_out(self, order_cost: float) -> sweep.Layout:
@@ -81,7 +101,39 @@ class Grid:
 
     @cached_property
     def solution(self) -> Solution:
-        return iterate(self)
+        return self.solve()
+
+    def solve(self, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent) -> Solution:
+        """By the tuned sweep; and if rounding defeats that on a small grid, by the general solver."""
+        self._spans = []
+        swept = iterate(self, max_sweeps, _with_time_left(progress, self._spans))
+        if swept.converged or swept.out_of_sweeps or not self._is_small:
+            return swept
+        found = optimise(self._sparse, max_sweeps, progress, swept.values)[0]
+        return found if found.converged else swept
+
+    def compare(self, solution: Solution, orders: Ints, limited: Mask) -> Comparison:
+        """A small grid that rounding leaves undecided goes to the general comparison, which can be exact."""
+        if solution.gains is None:  # it is the tuned sweep's
+            found = compare(self, solution, orders, limited)
+            if found.verdict != "inconclusive" or not solution.converged or not self._is_small:
+                return found
+        place = np.arange(self.n_states) // self.shape[2] % self.shape[1]
+        return compare(self._sparse, solution, self._sparse.first[:-1] + orders - self.least[place], limited)
+
+    @property
+    def _is_small(self) -> bool:
+        return self.n_states * float(np.mean(self.most - self.least + 1)) * self.terms <= _SMALL
+
+    @cached_property
+    def _sparse(self) -> SparseModel:
+        """The same MDP as a matrix, with the same numbers for its states."""
+        everything = np.arange(self.n_states)
+        first, owner, orders = self.pairs(everything)
+        matrix = self.rows(self.post(owner, orders), (everything + 1).astype(np.int32), self.n_states)
+        model = SparseModel(first, matrix, self.cost(owner, orders), self.initial)
+        model.scale = self.scale
+        return model
 
     # States and orders
 
@@ -110,9 +162,13 @@ class Grid:
         """By (target, position): the order that reaches the target, as far as order_cap allows."""
         return np.clip(targets[:, None] - self.positions, 0, self.instance.order_cap)
 
-    def wishes(self, table: Table) -> Ints:
+    def wishes(self, table: AnyTable) -> Ints:
         """The orders that a table asks for, by (line state, position, 1)."""
-        return self.up_to(table._by_line_state(self.box.queue, self.kernel.phases))[:, :, None]
+        levels = [each._by_line_state(self.box.queue, self.kernel.phases) for each in levels_of(table)]
+        wishes = self.up_to(levels[0])
+        if isinstance(table, ReorderTable):
+            wishes[self.positions > levels[1][:, None]] = 0
+        return wishes[:, :, None]
 
     def clip(self, wishes: Ints) -> Ints:
         """The policy that comes nearest to the wished orders within the bounds."""
@@ -136,8 +192,10 @@ class Grid:
     # What the iteration needs
 
     def sweep(self, values: Floats, out: Floats) -> tuple[float, float, float]:
-        parts = in_parallel(sweep.sweep, self._tasks, self.n_states * self.terms, self.layout, values, out)
+        loop = sweep.sweep if self.depth else sweep.sweep_without_pipeline
+        parts = in_parallel(loop, self._tasks, self.n_states * self.terms, self.layout, values, out)
         lows, highs, magnitudes = zip(*parts, strict=True)
+        self._spans.append(max(highs) - min(lows))
         return min(lows), max(highs), max(magnitudes)
 
     def improve(self, values: Floats, out: Floats) -> None:
@@ -188,15 +246,6 @@ class Grid:
         in_parallel(sweep.q_values, len(states), work, self.layout, solution.values, states.astype(np.int64), out)
         return out
 
-    def regrets(self, solution: Solution) -> Floats:
-        """Of the reduced MDP, by (line state, position, order). Infinite where the bounds forbid the order."""
-        after = self.layout.post_cost + self.kernel.expect(solution.values.reshape(self.shape[:2]))
-        orders = np.arange(self.most.max() + 1)
-        allowed = (self.least[:, None] <= orders) & (orders <= self.most[:, None])
-        place = np.where(allowed, np.arange(len(self.positions))[:, None] + orders - self.kernel.output, 0)
-        q = after[:, place] + np.where(allowed, self.order_cost * (orders > 0), np.inf)
-        return q - q.min(axis=2, keepdims=True)
-
     def follow(self, policy: Ints) -> Orbit:
         states, posts, place, row = self.reach(policy)
         orders = policy[states]
@@ -220,6 +269,7 @@ class Grid:
         place = states // self.shape[2] % self.shape[1]
         counts = (self.most - self.least + 1)[place]
         first = np.append(0, np.cumsum(counts))
+        require_memory(64.0 * first[-1], f"a list of {first[-1]:,} orders", "Tighten [bounds] queue and position.")
         return (
             first,
             np.repeat(states, counts),

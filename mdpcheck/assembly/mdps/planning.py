@@ -15,21 +15,44 @@ import numpy as np
 from mdpcheck.assembly.mdps.grid import Grid
 from mdpcheck.assembly.mdps.sizing import ROOM, Box, likely_box, require_room
 from mdpcheck.assembly.system.production import Production
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import AnyTable
 from mdpcheck.mdp.evaluation import LongRun, long_run
-from mdpcheck.mdp.regret import tolerance_of
+from mdpcheck.mdp.regret import DECISIVE, tolerance_of
 from mdpcheck.mdp.types import Floats, Ints, Mask
 
 
 class Reduced:
-    """A reduced MDP with its optimum."""
+    """A reduced MDP with its optimum. Its Q is a cost after ordering, by (line state, position), plus order_cost."""
 
     def __init__(self, grid: Grid) -> None:
         self.grid, self.solution = grid, grid.solution
         self.tolerance = tolerance_of(self.solution, grid.scale)
-        self.regrets = grid.regrets(self.solution)
-        self.best: Ints = np.argmax(self.regrets <= self.tolerance, axis=2)
+        self._after = grid.layout.post_cost + grid.kernel.expect(self.solution.values.reshape(grid.shape[:2]))
+        self._least_q = np.empty(grid.shape[:2])
+        self.best: Ints = np.empty(grid.shape[:2], dtype=np.int64)
         """By (line state, position): the least optimal order."""
+        for place, (least, most) in enumerate(zip(grid.least.tolist(), grid.most.tolist(), strict=True)):
+            y = place - grid.kernel.output
+            q = self._after[:, y + least : y + most + 1] + grid.order_cost * (np.arange(least, most + 1) > 0)
+            self._least_q[:, place] = q.min(axis=1)
+            self.best[:, place] = least + np.argmax(q <= self._least_q[:, place, None] + self.tolerance, axis=1)
+
+    def regret(self, line: Ints, position: Ints, order: Ints) -> Floats:
+        """For arrays that broadcast. Infinite where the bounds forbid the order."""
+        grid, place = self.grid, position - self.grid.positions[0]
+        allowed = np.clip(order, grid.least[place], grid.most[place])
+        q = self._after[line, place + allowed - grid.kernel.output] + grid.order_cost * (allowed > 0)
+        return np.where(allowed == order, q - self._least_q[line, place], np.inf)
+
+    def regrets_on(self, grid: Grid, orders: Ints) -> Floats:
+        """Of orders by (line state, position, anything), on this grid or a smaller one."""
+        return self.regret(np.arange(grid.shape[0])[:, None, None], grid.positions[:, None], orders)
+
+    def is_refuted(self, line: Ints, position: Ints, order: Ints) -> Mask:
+        """Where the allowed order nearest to the given one is decisively worse than the best."""
+        place = position - self.grid.positions[0]
+        nearest = np.clip(order, self.grid.least[place], self.grid.most[place])
+        return self.regret(line, position, nearest) > DECISIVE * self.tolerance
 
     @cached_property
     def use(self) -> "Use":
@@ -79,15 +102,20 @@ class Use:
         }
 
 
-def plan(production: Production, first: Box, tables: Sequence[Table]) -> tuple[Box, Reduced]:
+def solve_reduced(production: Production, box: Box) -> Reduced:
+    """With no bound on the size of an order."""
+    box = replace(box, order=box.high - box.low + production.shape(box.queue)[0])
+    require_room(production, box, full=False)
+    return Reduced(Grid(production, box, full=False))
+
+
+def plan(production: Production, first: Box, tables: Sequence[AnyTable]) -> tuple[Box, Reduced]:
     """Bounds that hold `first`, the tables and the optimum with room to spare, and the wide MDP that showed it."""
     instance, tail = production.instance, production.tail
     guess = likely_box(production, first)
     wide = (guess | guess.overruled(instance.bounds)).widened({"queue", "low", "high"})
     while True:
-        wide = replace(wide, order=wide.high - wide.low + production.shape(wide.queue)[0])
-        require_room(production, wide, full=False)
-        wide_solution = Reduced(Grid(production, wide, full=False))
+        wide_solution = solve_reduced(production, wide)
         box = first | _needs(wide_solution, wide_solution.use, tail, tail)
         for table in tables:
             box |= _needs(wide_solution, Use.on(wide_solution.grid, wide_solution.grid.wishes(table)), 0, tail)

@@ -102,6 +102,37 @@ def sweep(m: Layout, values: Floats, out: Floats, start: int, stop: int) -> tupl
 
 
 @compiled
+def sweep_without_pipeline(m: Layout, values: Floats, out: Floats, start: int, stop: int) -> tuple[float, float, float]:
+    """`sweep` for d = 0, in a time that does not grow with the number of orders.
+
+    The positions within reach of an order form a window that only moves up with u, so the best is a sliding minimum.
+    """
+    after, window = np.empty(m.positions), np.empty(m.positions, dtype=np.int64)
+    low, high, magnitude = np.inf, -np.inf, 0.0
+    for z in range(start, stop):
+        _expect(m, values, z, 0, 1, after)
+        for y in range(m.positions - m.output):
+            after[y] += m.post_cost[z, y]
+        head = tail = entering = 0  # window[head:tail] are the positions that may yet be the best, best first
+        for u in range(m.positions):
+            y = u - m.output
+            while entering <= y + m.most[u]:
+                while tail > head and after[window[tail - 1]] >= after[entering]:
+                    tail -= 1
+                window[tail] = entering
+                tail, entering = tail + 1, entering + 1
+            while head < tail and window[head] < y + max(m.least[u], 1):
+                head += 1
+            best = after[y] if m.least[u] == 0 else np.inf
+            if head < tail:
+                best = min(best, after[window[head]] + m.order_cost)
+            old, new = values[z * m.positions + u], best + m.stock_cost[u]
+            out[z * m.positions + u] = new
+            low, high, magnitude = min(low, new - old), max(high, new - old), max(magnitude, abs(new), abs(old))
+    return low, high, magnitude
+
+
+@compiled
 def margins(m: Layout, values: Floats, orders: Ints, out: Floats, start: int, stop: int) -> None:
     """Write the best Q of the other orders less the Q of the given one."""
     expected = np.empty(m.positions * m.block * m.digits)

@@ -3,11 +3,13 @@
 from dataclasses import dataclass
 
 from mdpcheck.assembly.proofs import certificates
+from mdpcheck.assembly.proofs.unbounded import UnboundedProof
 from mdpcheck.assembly.system.candidates import Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import survival
 from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, run_crosschecks
 from mdpcheck.assembly.verdicts.differences import Diff
+from mdpcheck.assembly.verdicts.preparation import Choice
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.certificate.result import Proof
 from mdpcheck.errors import InputError
@@ -24,7 +26,8 @@ class Findings:
     """P(J > j) by (queue, j), in phase 0."""
     history: tuple[Gain, ...]
     proof: Proof | str
-    """Or why there is none."""
+    """The certificate of the bounded MDP, or why there is none."""
+    unbounded: UnboundedProof
     crosscheck: Crosscheck | None
 
     @property
@@ -39,9 +42,11 @@ class Findings:
         return "refuted" if disagreed or self.contradicted else self.diff.verification.outcome
 
 
-def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress = silent) -> Findings:
+def gather(
+    instance: Instance, policy: Policy, quick: bool, progress: Progress = silent, mdp: Choice = "auto"
+) -> Findings:
     """`quick` leaves out the certificate and the cross-checks."""
-    found = gather_evidence(instance, policy, progress=progress)
+    found = gather_evidence(instance, policy, progress=progress, mdp=mdp)
     proof: Proof | str
     if quick:
         proof = "this is a quick report."
@@ -55,5 +60,10 @@ def gather(instance: Instance, policy: Policy, quick: bool, progress: Progress =
             proof = str(error)
     crosscheck = None if quick else run_crosschecks(found, progress=progress)
     return Findings(
-        Diff(found), survival(found.myopic.law)[:: instance.phases], found.deciding.solution.history, proof, crosscheck
+        Diff(found),
+        survival(found.myopic.law)[:: instance.phases],
+        found.deciding.solution.history,
+        proof,
+        found.proof,
+        crosscheck,
     )

@@ -63,8 +63,9 @@ def outcomes(suite: "SuiteResults", figure: "Figure") -> None:
     for outcome in suite.counts:
         colour = {"refuted": RED, "optimal": GREEN, "invalid": GREY}.get(outcome, ORANGE)
         counts = np.array([count[outcome] for _, count in bars])
+        label = "suboptimal, or a claim fails" if outcome == "refuted" else outcome
         hatch = "//" if tone_of(outcome) == "unsure" and outcome != "inconclusive" else None
-        axes.barh(range(len(bars)), counts, left=start, color=colour, hatch=hatch, label=outcome)
+        axes.barh(range(len(bars)), counts, left=start, color=colour, hatch=hatch, label=label)
         start += counts
     axes.set_yticks(range(len(bars)), [label for label, _ in bars])
     axes.set(xlabel="instances", ylim=(len(bars) - 0.4, -0.6))

@@ -1,17 +1,20 @@
 """Plots of a candidate against the optimum: targets, regret, and the transition graph."""
 
+from collections.abc import Callable
+from dataclasses import asdict
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from mdpcheck.assembly.reports.wording import average_cost
 from mdpcheck.assembly.system.tables import Table
 from mdpcheck.assembly.verdicts.differences import Cells, Diff
 from mdpcheck.errors import expect
 from mdpcheck.files import PathLike, atomic, suffix_of
 from mdpcheck.mdp.types import Floats
 from mdpcheck.report.blocks import printable
-from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, PALE_GREEN, RED, render
+from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, PALE_GREEN, RED, drawn, render
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -37,7 +40,7 @@ def _panels(diff: Diff, figure: "Figure", height: float) -> "list[Axes]":
     panels = list(figure.subplots(rows, min(phases, 3), sharey=True, squeeze=False).ravel())
     figure.set_figheight(height * rows)
     for phase, axes in enumerate(panels):
-        axes.set(title=f"phase {phase}" * (phases > 1), xlabel="queue length", visible=phase < phases)
+        axes.set(title=f"phase {phase}" if phases > 1 else "", xlabel="queue length", visible=phase < phases)
         axes.locator_params(integer=True)
     return panels[:phases]
 
@@ -46,13 +49,19 @@ def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) 
     """Draw both policies, and return every level drawn."""
     result = diff.verification
     optimum, name = result.optimal_policy, "myopic" if result.policy == "myopic" else "candidate's"
-    ours = _levels(result.candidate_table, cells.candidate_level[: longest + 1, phase], phase)
+    own = result.candidate_s_S.targets if result.candidate_s_S else result.candidate_table
+    ours = _levels(own, cells.candidate_level[: longest + 1, phase], phase)
     best = _levels(optimum.targets, cells.optimal_level[: longest + 1, phase], phase)
-    what = [
-        "target" if table else "mean position after ordering" for table in (result.candidate_table, optimum.targets)
-    ]
+    what = ["target" if table else "mean position after ordering" for table in (own, optimum.targets)]
     lines: list[tuple[Floats, dict[str, Any]]] = [
-        (best, {"color": PALE_GREEN, "linewidth": 5, "label": f"optimal {what[1]}" + " S" * (optimum.form == "s-S")}),
+        (
+            best,
+            {
+                "color": PALE_GREEN,
+                "linewidth": 5,
+                "label": "optimal target S" if optimum.form == "s-S" else f"optimal {what[1]}",
+            },
+        ),
         (ours, {"color": BLUE, "linewidth": 1.8, "linestyle": (0, (3, 1.5)), "label": f"{name} {what[0]}"}),
     ]
     if optimum.reorder_points:
@@ -63,6 +72,9 @@ def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) 
             "label": "optimal reorder point s (order at or below)",
         }
         lines.append((_levels(optimum.reorder_points, best, phase), style))
+    if optimum.up_to_queue is not None:
+        for levels, _ in (lines[0], *lines[2:]):
+            levels[optimum.up_to_queue + 1 :] = np.nan
     for levels, look in lines:
         axes.stairs(levels, np.arange(longest + 2) - 0.5, baseline=None, zorder=3, **look)
     axes.set_xlim(-0.5, longest + 0.5)
@@ -118,9 +130,9 @@ def regret(diff: Diff, figure: "Figure") -> None:
     panels[0].set(ylabel="position before ordering", ylim=(edges[0], edges[-1]))
     if values.any():
         figure.colorbar(mesh, ax=panels, label="regret of the candidate's order (white: none)", shrink=0.9)
-    handles = panels[0].get_legend_handles_labels()[0] + [Patch(color="#e2e2e2", label="a bound decides")] * bool(
-        cells.limited[window].any()
-    )
+    handles = panels[0].get_legend_handles_labels()[0]
+    if cells.limited[window].any():
+        handles.append(Patch(color="#e2e2e2", label="a bound decides"))
     legend = figure.legend(
         handles=handles,
         loc="outside lower center",
@@ -130,7 +142,8 @@ def regret(diff: Diff, figure: "Figure") -> None:
     for handle in legend.legend_handles:
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([35])  # type: ignore[union-attr]
-    gains = f"cost {result.candidate.gain:#.5g}, optimum {result.optimal.gain:#.5g}"
+    least = average_cost(asdict(result.optimal), result.converged)
+    gains = f"average cost {average_cost(asdict(result.candidate))}, least {least}"
     policy = "the myopic table" if result.policy == "myopic" else "the candidate"
     figure.suptitle(
         printable(f"{result.instance.name[:30]}: {policy} is {result.verdict} ({gains})".removeprefix(": ")),
@@ -178,28 +191,34 @@ def transitions(diff: Diff, figure: "Figure") -> None:
         )
     axes.tick_params(left=True, bottom=True, labelleft=True, labelbottom=True)
     axes.locator_params(integer=True)
-    axes.set(xlabel="queue length" + " (later phases to the right)" * (phases > 1), ylabel="position")
+    axes.set(xlabel="queue length (later phases to the right)" if phases > 1 else "queue length", ylabel="position")
     axes.set_title("The candidate's recurrent moves with a probability above 2%")
     figure.legend(loc="outside lower center", ncols=3)
     figure.set_figheight(4.4)
 
 
-def plot_regret(diff: Diff, path: PathLike) -> None:
-    """Save the regret over (queue, position), with both policies drawn on it, as .png, .svg or .pdf."""
-    expect(diff, Diff, "mdpcheck.diff")
-    picture = render(partial(regret, diff), suffix_of(path, FORMATS))
+def _shown_or_saved(draw: Callable[["Figure"], None], path: PathLike | None) -> "Figure | None":
+    if path is None:
+        return drawn(draw)
+    picture = render(draw, suffix_of(path, FORMATS))
     with atomic(path) as stream:
         stream.write(picture)
+    return None
 
 
-def plot_graph(diff: Diff, path: PathLike) -> None:
-    """Save the candidate's transition graph as a picture or, whole, as .graphml."""
+def plot_regret(diff: Diff, path: PathLike | None = None) -> "Figure | None":
+    """The regret over (queue, position), with both policies: as a Matplotlib figure, or saved as .png, .svg or .pdf."""
+    expect(diff, Diff, "mdpcheck.diff")
+    return _shown_or_saved(partial(regret, diff), path)
+
+
+def plot_graph(diff: Diff, path: PathLike | None = None) -> "Figure | None":
+    """The candidate's transition graph: as a Matplotlib figure, or saved as a picture or, whole, as .graphml."""
     import networkx
 
     expect(diff, Diff, "mdpcheck.diff")
-    suffix = suffix_of(path, GRAPH_FORMATS)
+    if path is None or suffix_of(path, GRAPH_FORMATS) != ".graphml":
+        return _shown_or_saved(partial(transitions, diff), path)
     with atomic(path) as stream:
-        if suffix == ".graphml":
-            networkx.write_graphml(diff.graph(), stream)
-        else:
-            stream.write(render(partial(transitions, diff), suffix))
+        networkx.write_graphml(diff.graph(), stream)
+    return None

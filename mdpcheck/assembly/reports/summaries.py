@@ -1,17 +1,18 @@
 """The blocks that tell of many instances: a suite, and the audit of the paper."""
 
+from collections import Counter
 from collections.abc import Sequence
 from dataclasses import astuple
 from typing import TYPE_CHECKING
 
-from mdpcheck.assembly.reports.verdicts import by_queue, plural
+from mdpcheck.assembly.reports.wording import by_queue, plural, word
 from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Items, Text
 
 if TYPE_CHECKING:
     from mdpcheck.assembly.audit.auditing import Audit, AuditedTable
     from mdpcheck.suite.results import FactorRow, SuiteResults
 
-_COLUMNS = ("Fixed cost", "Myopic cost", "Mean saving %", "Largest", "Least")
+_COLUMNS = ("Cost, one level", "Cost, myopic", "Mean saving %", "Largest", "Least")
 
 
 def _figures(row: "FactorRow") -> list[str]:
@@ -19,17 +20,30 @@ def _figures(row: "FactorRow") -> list[str]:
 
 
 def suite_finding(suite: "SuiteResults") -> Finding:
-    counts = ", ".join(f"{count:,} {outcome}" for outcome, count in suite.counts.items())
-    return Finding(
-        suite.outcome, f"{plural(len(suite.results), 'instance')} with the policy {suite.settings['policy']}: {counts}."
+    words = Counter(word(result) for result in _worst_first(suite))
+    counts = ", ".join(
+        f"{count:,} {'with a claim that fails' if name == 'fails' else name}" for name, count in words.items()
     )
+    sentence = f"{plural(len(suite.results), 'instance')} with the policy {suite.settings['policy']}: {counts}."
+    if optimal := [result for result in suite.results if result["outcome"] == "optimal"]:
+        proved = sum(result["scope"] == "unbounded" for result in optimal)
+        rest = ", and the rest checked up to a bound" if proved < len(optimal) else ""
+        sentence += (
+            f" Of the optimal ones, {proved:,} {'is' if proved == 1 else 'are'} proved for every queue length{rest}."
+        )
+    if reduced := sum(result.get("mdp") == "reduced" for result in suite.results):
+        sentence += f" The reduced MDP, which assumes Eq. (4), gave {plural(reduced, 'verdict')}."
+    return Finding(next(iter(words)), sentence)
+
+
+def _worst_first(suite: "SuiteResults") -> list[dict]:
+    """By outcome, and among the suboptimal by the excess."""
+    order = list(suite.counts)
+    return sorted(suite.results, key=lambda result: (order.index(result["outcome"]), -(result.get("excess") or 0)))
 
 
 def failures(suite: "SuiteResults") -> list[dict]:
-    """Worst outcome first, and among the refuted the largest excess."""
-    order = list(suite.counts)
-    failed = [result for result in suite.results if result["outcome"] != "optimal"]
-    return sorted(failed, key=lambda result: (order.index(result["outcome"]), -result.get("excess", 0)))
+    return [result for result in _worst_first(suite) if result["outcome"] != "optimal"]
 
 
 def failure_rows(failed: Sequence[dict], limit: int) -> list[Block]:
@@ -38,9 +52,14 @@ def failure_rows(failed: Sequence[dict], limit: int) -> list[Block]:
             [result["summary"], *(f"{c['title']}: fails." for c in result.get("claims", ()) if c["status"] == "fails")]
         )
 
-    table = Columns("plp", ["Instance", "Outcome", "Why"], [[r["name"], r["outcome"], why(r)] for r in failed[:limit]])
-    more = [Text(f"Another {len(failed) - limit:,} are in results.csv.")] * (len(failed) > limit)
-    return [table, *more] if failed else []
+    if not failed:
+        return []
+    blocks: list[Block] = [
+        Columns("plp", ["Instance", "Verdict", "Why"], [[r["name"], word(r), why(r)] for r in failed[:limit]])
+    ]
+    if len(failed) > limit:
+        blocks.append(Text(f"Another {len(failed) - limit:,} are in results.csv."))
+    return blocks
 
 
 def factor_rows(suite: "SuiteResults") -> list[Block]:
@@ -53,7 +72,7 @@ def _audited(table: "AuditedTable") -> list[Block]:
     rows = []
     for versions in zip(table.printed, table.recomputed, table.reconstructed, strict=True):
         for name, row in zip(("printed", "recomputed", "reconstructed"), versions, strict=True):
-            rows.append([f"{row.factor} {row.value}" * (name == "printed"), name, *_figures(row)])
+            rows.append([f"{row.factor} {row.value}" if name == "printed" else "", name, *_figures(row)])
     met = f"The reconstruction meets {(table.gaps <= 0.01).sum()} of the {table.gaps.size} printed cells within 0.01"
     return [
         Text(f"{met}; the largest gap is {table.gaps.max():.4f}."),
@@ -65,12 +84,44 @@ def _kept(table: "AuditedTable") -> str:
     return " and ".join(f"{share:.1%} of the probability for {name}" for name, share in table.probability_kept.items())
 
 
+def _table_2_is_reproduced(found: "Audit") -> bool:
+    two = found.table2
+    return bool(two["printed"] == two["recomputed"] and two["printed_fixed_level"] == two["recomputed_fixed_level"])
+
+
+def audit_in_brief(found: "Audit") -> list[Block]:
+    tables = {"Table 4, continuous time": found.table4, "Table 5, discrete time": found.table5}
+    rows = [
+        [
+            name,
+            *(f"{version[-1].mean_saving:.2f}%" for version in (table.printed, table.recomputed, table.reconstructed)),
+        ]
+        for name, table in tables.items()
+    ]
+    two = "is" if _table_2_is_reproduced(found) else "is not"
+    return [
+        Finding(
+            "audit", f"The paper's Table 2 {two} reproduced. The mean saving of the myopic table on one fixed level is:"
+        ),
+        Columns("lrrr", ["", "printed", "recomputed", "reconstructed"], rows),
+        Text(
+            "The reconstructed figures cut the queue short, which is our own guess at how the printed ones came about; "
+            "we have not seen the authors' code. Table 5's baseline is not the best fixed level: against that, the "
+            f"saving is {found.table5.mean_saving_best_fixed:.2f}%."
+        ),
+        Text(
+            "This concerns the numerical tables in version 1 of arXiv:2105.08991 only. The theorems stand. "
+            "For every row, and two slips in formulas, add --verbose."
+        ),
+    ]
+
+
 def audit(found: "Audit") -> list[Block]:
     from mdpcheck.assembly.audit.auditing import TABLE_4_CUT, TABLE_5_CUTS, TABLE_5_PERIODS
 
     two, four, five, lemma = found.table2, found.table4, found.table5, found.lemma1
     (slow, fast), (printed_slow, printed_fast) = four.recomputed[:2], four.printed[:2]
-    same = two["printed"] == two["recomputed"] and two["printed_fixed_level"] == two["recomputed_fixed_level"]
+    same = _table_2_is_reproduced(found)
     return [
         Finding(
             "audit",

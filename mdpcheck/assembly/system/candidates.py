@@ -6,7 +6,8 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import NamedTuple
 
-from mdpcheck.assembly.system.tables import Table, read_table
+from mdpcheck.assembly.system.table_files import read_table
+from mdpcheck.assembly.system.tables import AnyTable, Table
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 
@@ -46,7 +47,7 @@ class Candidate:
 def as_candidate(policy: Policy | Candidate) -> Candidate:
     if isinstance(policy, Candidate):
         return policy
-    if isinstance(policy, Table):
+    if isinstance(policy, AnyTable):
         return Candidate("table", "the given table", policy, len(policy))
     if callable(policy):
         name = getattr(policy, "__name__", "function")

@@ -240,6 +240,49 @@ class Slots(_Continuous):
         return Kernel(queue + 1, 1, *(part.ravel() for part in np.broadcast_arrays(start, now, made, total)))
 
 
+class NeverDry(Production):
+    """A line whose queue is so long that it always works at its capacity. Its state is the phase alone."""
+
+    can_queue, saturation = False, 0
+
+    def __init__(self, line: Production) -> None:
+        super().__init__(line.instance, line.tail)
+        self.steps, self.step_time, self.unit, self._line = line.steps, line.step_time, line.unit, line
+        self._queue = line.shape(line.saturation)[0] + self.instance.servers  # no step can empty it
+
+    def kernel(self, queue: int) -> Kernel:
+        whole, phases = self._line.kernel(self._queue), self.instance.phases
+        last = np.s_[whole.first[self._queue * phases] :]
+        moves = (whole.source[last] % phases, whole.target[last] % phases, whole.made[last], whole.chance[last])
+        return Kernel(phases, phases, *moves)
+
+    def shape(self, queue: int) -> tuple[int, int, int]:
+        return self._line.shape(self._queue)
+
+    def reach(self, tail: float) -> int:
+        return 0
+
+    def queue_law(self, queue: int) -> Floats:
+        return self.kernel(0).chain.occupation(0)[0]
+
+    def lead_law(self, kernel: Kernel) -> Floats:
+        return self._line.lead_law(kernel)
+
+    @property
+    def outruns_the_cap(self) -> bool:
+        """Whether no policy can keep the position from straying ever further down."""
+        cap, capacity = self.instance.order_cap, self.instance.rates[1]
+        return cap is not None and cap < self.shape(0)[0] and cap <= capacity * (1 + 1e-12)
+
+    def shortfall(self, tail: float) -> int:
+        cap = self.instance.order_cap
+        if cap is None or cap >= self.shape(0)[0]:
+            return 0
+        regimes = self.instance.regimes
+        walk = [(capacity, Law(((cap, Fraction(1)),))) for _, capacity, _ in regimes]
+        return _tail_length(walk, np.array([row for _, _, row in regimes], dtype=float), tail)
+
+
 def exact_in_time(instance: Instance, tail: float | None = None) -> Production:
     """The model that decides as often as the system does."""
     return Periods(instance, tail) if instance.time == "discrete" else Events(instance, tail)

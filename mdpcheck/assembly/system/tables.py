@@ -1,20 +1,17 @@
-"""Base-stock tables, and their CSV files."""
+"""Policies that are tables by queue length: base-stock, and (s, S)."""
 
-import re
 from collections.abc import Sequence
+from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
 from mdpcheck.errors import InputError, naming
-from mdpcheck.files import PathLike, read_records, write_csv
+from mdpcheck.files import PathLike, write_csv
 from mdpcheck.mdp.types import Ints
 from mdpcheck.numbers import whole
 
-Column = dict[int, tuple[int, int]]
-"""One phase of a file: by queue length, the target and its row."""
 _LARGEST = 10**9
-_ONWARDS = re.compile(r"'?(?:>=|≥|⩾|=>)\s*(.*)|(.*?)\s*\+")
 
 
 class Table:
@@ -72,67 +69,50 @@ class Table:
 
     def save(self, path: PathLike) -> None:
         """Write the CSV file that `read_table` and --policy read."""
-        queues = [*range(len(self) - 1), f">={len(self) - 1}"]
-        if self.phases == 1:
-            write_csv(path, ("queue", "target"), zip(queues, self.to_list(), strict=True))
-        else:
-            rows = zip(queues, self.to_list(), strict=True)
-            write_csv(path, ("queue", "phase", "target"), ((q, *cell) for q, row in rows for cell in enumerate(row)))
+        _save({"target": self}, path)
 
 
-def _cell(text: str, column: str, least: int | None = None) -> int:
-    text = text.replace("−", "-")
-    if re.fullmatch(r"[-+]?[1-9]\d{0,2}[.,]000", text):
-        raise InputError(f"the {column} {text} could be units or thousands. Write it without the separator.")
-    if not re.fullmatch(r"[-+]?\d{1,18}([.,]\d*)?([eE][-+]?\d{1,2})?", text):
-        raise InputError(
-            f"the {column} is {text!r}. Give a whole number." if text else f"the {column} is empty. Fill it in."
-        )
-    with naming(column):
-        return whole(text.replace(",", "."), least)
+@dataclass(frozen=True)
+class ReorderTable:
+    """An (s, S) policy by queue length: order up to the target when the position is at the reorder point or below."""
+
+    targets: Table
+    reorder_points: Table
+
+    @property
+    def phases(self) -> int:
+        return self.targets.phases
+
+    def __len__(self) -> int:
+        return max(len(self.targets), len(self.reorder_points))
+
+    def __call__(self, state: Any) -> int:
+        if state.position > self.reorder_points.target(state.queue, state.phase):
+            return 0
+        return max(0, self.targets.target(state.queue, state.phase) - int(state.position))
+
+    def to_dict(self) -> dict[str, list[Any]]:
+        return {"targets": self.targets.to_list(len(self)), "reorder_points": self.reorder_points.to_list(len(self))}
+
+    def save(self, path: PathLike) -> None:
+        """Write the CSV file that `read_table` and --policy read."""
+        _save({"reorder_point": self.reorder_points, "target": self.targets}, path)
 
 
-def read_table(path: PathLike) -> Table:
-    """Read a CSV file with the columns queue and target, and phase if the targets depend on it."""
-    targets: dict[int, Column] = {}
-    onwards: dict[int, int] = {}  # by phase: the queue length written >=
-    with naming(path):
-        for row, record in read_records(path, ("queue", "target")):
-            with naming(f"row {row}"):
-                for name in record:  # ignoring it would judge another policy than the one meant
-                    if name == "s" or "order point" in re.sub("[-_]", " ", name):
-                        raise InputError(
-                            f"a table cannot have the column {name}. Give an (s, S) policy as a Python function."
-                        )
-                marked = _ONWARDS.fullmatch(record["queue"])
-                queue = _cell(marked[1] or marked[2] or "" if marked else record["queue"], "queue length", 0)
-                phase = _cell(record["phase"], "phase", 0) if "phase" in record else 0
-                column = targets.setdefault(phase, {})
-                if queue in column:
-                    raise InputError(f"queue length {queue} is repeated from row {column[queue][1]}. Remove one.")
-                column[queue] = _cell(record["target"], "target"), row
-            if marked:
-                onwards[phase] = min(queue, onwards.get(phase, queue))
-        if not targets:
-            raise InputError("has no rows under its header. Add one for each queue length.")
-        length = max(queue for column in targets.values() for queue in column) + 1
-        for phase in range(len(targets)):
-            _require_complete(targets, phase, onwards.get(phase), length)
-        columns = [targets[phase] for phase in range(len(targets))]
-        return Table([[column[min(queue, len(column) - 1)][0] for column in columns] for queue in range(length)])
+AnyTable = Table | ReorderTable
 
 
-def _require_complete(targets: dict[int, Column], phase: int, onwards: int | None, length: int) -> None:
-    """A phase has every queue length of the table, unless it ends sooner with a row written >=."""
-    if phase not in targets:
-        raise InputError(f"phase {phase} has no rows. Count the phases from 0.")
-    column = targets[phase]
-    if onwards is not None and onwards < max(column):
-        raise InputError(f"row {column[onwards][1]}: only the longest queue may be written >=. Remove the sign.")
-    missing = next(queue for queue in range(len(column) + 1) if queue not in column)
-    if missing < (length if onwards is None else onwards):
-        near = min((queue for queue in column if queue > missing), default=missing - 1)
-        raise InputError(
-            f"row {column[near][1]} has queue length {near}, but queue length {missing} is "
-            f"missing{f' for phase {phase}' * (len(targets) > 1)}. Add a row for it."
-        )
+def levels_of(table: AnyTable) -> list[Table]:
+    """The targets, and then the reorder points if there are any."""
+    return [table] if isinstance(table, Table) else [table.targets, table.reorder_points]
+
+
+def _save(columns: dict[str, Table], path: PathLike) -> None:
+    tables = list(columns.values())
+    last, phases = max(map(len, tables)) - 1, tables[0].phases
+    rows = []
+    for queue, phase in np.ndindex(last + 1, phases):
+        label = f">={last}" if queue == last else queue
+        place = [label, phase] if phases > 1 else [label]
+        rows.append([*place, *(table.target(queue, phase) for table in tables)])
+    write_csv(path, ["queue", "phase", *columns] if phases > 1 else ["queue", *columns], rows)

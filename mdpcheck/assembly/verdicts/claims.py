@@ -22,16 +22,14 @@ _STATUS: dict[Verdict, Status] = {"optimal": "holds", "suboptimal": "fails", "in
 
 def other_line(instance: Instance) -> list[str]:
     """How the line differs from the paper's."""
-    return ["phases"] * (instance.phases > 1) + ["several servers"] * (instance.servers > 1)
+    found = {"phases": instance.phases > 1, "several servers": instance.servers > 1}
+    return [name for name, present in found.items() if present]
 
 
 def departures(instance: Instance) -> list[str]:
     """How the instance differs from the paper's model."""
-    return (
-        other_line(instance)
-        + ["an order cost"] * bool(instance.order_cost)
-        + ["an order cap"] * bool(instance.order_cap)
-    )
+    found = {"an order cost": instance.order_cost, "an order cap": instance.order_cap}
+    return other_line(instance) + [name for name, present in found.items() if present]
 
 
 def _claim(
@@ -52,7 +50,7 @@ def _claim(
 
 def _line_state(myopic: Myopic, z: int) -> str:
     queue, phase = divmod(z, myopic.instance.phases)
-    return f"queue {queue}" + f", phase {phase}" * (myopic.instance.phases > 1)
+    return f"queue {queue}, phase {phase}" if myopic.instance.phases > 1 else f"queue {queue}"
 
 
 def _transition(myopic: Myopic, among: Mask) -> str:
@@ -151,21 +149,23 @@ def _same_gain(
     return _claim(id, title, outside, status, ACCURACY - difference, (solved.grid.n_states, "states"), detail)
 
 
-def gain_claims(myopic: Myopic, full: SolvedMDP, deciding: SolvedMDP) -> list[Claim]:
-    reduced = full.reduced.solution
+def _equation_4(solved: SolvedMDP) -> Claim:
+    title = "Eq. (4): the full and the reduced MDP cost the same"
+    if not solved.grid.full:
+        detail = "Not checked: the reduced MDP assumes it."
+        return Claim("equation-4", title, "undecided", None, 0, "states", "assumed", detail)
+    if solved.grid.production.unit == "slot":
+        title += ", in slots"
+    reduced = solved.reduced.solution
+    return _same_gain("equation-4", title, (), solved, reduced.gain.gain, "the reduced MDP", reduced.converged)
+
+
+def gain_claims(myopic: Myopic, first: SolvedMDP, deciding: SolvedMDP) -> list[Claim]:
     return [
-        _same_gain(
-            "equation-4",
-            "Eq. (4): full gain = reduced gain" + ", in slots" * (myopic.instance.time == "continuous"),
-            (),
-            full,
-            reduced.gain.gain,
-            "the reduced MDP",
-            reduced.converged,
-        ),
+        _equation_4(first),
         _same_gain(
             "equation-7",
-            "Eq. (7) is the optimal gain",
+            "Eq. (7) is the least average cost",
             departures(myopic.instance),
             deciding,
             myopic.equation_7,

@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import asdict, dataclass, replace
+from functools import partial
 from typing import TYPE_CHECKING, Any, Literal
 
 import numpy as np
@@ -114,7 +115,8 @@ def _small_enough(whole: "Grid") -> tuple["Grid", str] | None:
         queue = min(grid.box.queue, _MOST_STATES // per_queue - 1, int(_MOST_TRANSITIONS / transitions) - 1)
         if queue >= min(_LEAST_QUEUE, grid.box.queue):
             name = "the full MDP" if grid.full else "the reduced MDP (the full one is too large)"
-            name = name if whole.full else "the event-level reduced MDP"
+            if not whole.full:
+                name = "the reduced MDP" if whole.production.steps else "the event-level reduced MDP"
             if queue == grid.box.queue:
                 return grid, name
             return Grid(
@@ -127,6 +129,12 @@ def _same(gain: float, reference: float, scale: float) -> bool:
     return abs(gain - reference) <= ACCURACY * max(abs(reference), scale)
 
 
+def _failed(name: str, error: Exception) -> Method:
+    """Another tool's failure says nothing about our answer, and must not lose it."""
+    cause = " ".join(str(error).split()).rstrip(".")
+    return Method(name, None, None, None, f"Skipped: it failed ({type(error).__name__}: {cause}).")
+
+
 def _solvers(found: "Evidence", progress: Progress) -> list[Method]:
     solvers: dict[str, Callable[[MDP, float], float]] = {"pymdptoolbox": toolbox_gain, "linear-program": programme_gain}
     solved = found.exact_in_time
@@ -136,7 +144,10 @@ def _solvers(found: "Evidence", progress: Progress) -> list[Method]:
             for name in solvers
         ]
     grid, where = small
-    model, ours = as_sparse(grid), grid.solution
+    try:
+        model, ours = as_sparse(grid), grid.solution
+    except InputError as error:
+        return [_failed(name, error) for name in solvers]
     # Whenever slots decide, their gain is the event-level one, so the same bounds mean the same gain.
     reference = found.result.optimal.gain if grid.box == solved.grid.box else ours.gain.gain
     methods = []
@@ -150,6 +161,8 @@ def _solvers(found: "Evidence", progress: Progress) -> list[Method]:
             methods.append(Method(name, gain, reference, _same(gain, reference, grid.scale), detail))
         except _Skipped as reason:
             methods.append(Method(name, None, None, None, f"Skipped: {reason}."))
+        except Exception as error:
+            methods.append(_failed(name, error))
     return methods
 
 
@@ -158,36 +171,50 @@ def _unbounded(found: "Evidence") -> bool:
     return max(found.deciding.truncation_error, found.exact_in_time.truncation_error) <= ACCURACY / 4
 
 
+def _reference(found: "Evidence") -> tuple[float, str]:
+    """Our gain for the system with no bounds, and a remark if that is not the one of the verdict."""
+    if _unbounded(found):
+        return found.result.optimal.gain, ""
+    wide = found.exact_in_time.wide_solution.solution
+    return wide.gain.gain, " Held against our solver on wider bounds than the file's."
+
+
+def _equation_7(found: "Evidence") -> Method:
+    myopic, (reference, aside) = found.myopic, _reference(found)
+    if not myopic.attains(myopic.orders):
+        return Method("equation-7", None, None, None, "Skipped: Eq. (7) is not the cost of the myopic table here.")
+    agrees = _same(myopic.equation_7, reference, found.deciding.grid.scale)
+    return Method("equation-7", myopic.equation_7, reference, agrees, f"With the whole tail of the queue.{aside}")
+
+
+def _simulation(found: "Evidence", seed: int, steps: int) -> Method:
+    from mdpcheck.assembly.system.simulation import CONFIDENCE, simulate
+
+    wide, (reference, aside) = found.exact_in_time.wide_solution, _reference(found)
+    simulated = simulate(found.result.instance, wide.best, wide.grid.positions[0], seed, steps)
+    slack = simulated.width / 2 + max(ACCURACY, 10 / steps) * max(reference, wide.grid.scale)
+    length = f"about {steps:,} {wide.grid.production.unit}s"
+    detail = f"The optimal policy, {length}, seed {seed}, {CONFIDENCE:.1%} confidence.{aside}"
+    agrees = abs(simulated.gain - reference) <= slack
+    return Method("simulation", simulated.gain, reference, agrees, detail, (simulated.lower, simulated.upper))
+
+
 def run_crosschecks(
     found: "Evidence", seed: int = 0, steps: int = SIMULATED_STEPS, progress: Progress = silent
 ) -> Crosscheck:
-    from mdpcheck.assembly.system.simulation import CONFIDENCE, simulate
-
-    instance, myopic, wide_solution = found.result.instance, found.myopic, found.exact_in_time.wide_solution
+    others = {"equation-7": partial(_equation_7, found), "simulation": partial(_simulation, found, seed, steps)}
+    if not found.result.converged:
+        detail = "Skipped: our solver did not converge, so there is nothing to hold it against."
+        methods = [Method(name, None, None, None, detail) for name in ("pymdptoolbox", "linear-program", *others)]
+        return Crosscheck(found.result.instance, found.result.optimal, tuple(methods))
     methods = _solvers(found, progress)
-    reference, aside = found.result.optimal.gain, ""
-    if not _unbounded(found):
-        reference, aside = (
-            wide_solution.solution.gain.gain,
-            " Held against our solver on wider bounds than the file's.",
-        )
-    if myopic.attains(myopic.orders):
-        agrees = _same(myopic.equation_7, reference, wide_solution.grid.scale)
-        methods.append(
-            Method("equation-7", myopic.equation_7, reference, agrees, f"With the whole tail of the queue.{aside}")
-        )
-    else:
-        methods.append(
-            Method("equation-7", None, None, None, "Skipped: Eq. (7) is not the gain of the myopic table here.")
-        )
-    progress("simulating")
-    simulated = simulate(instance, wide_solution.best, wide_solution.grid.positions[0], seed, steps)
-    slack = simulated.width / 2 + max(ACCURACY, 10 / steps) * max(reference, wide_solution.grid.scale)
-    length = f"about {steps:,} {wide_solution.grid.production.unit}s"
-    detail = f"The optimal policy, {length}, seed {seed}, {CONFIDENCE:.1%} confidence.{aside}"
-    agrees = abs(simulated.gain - reference) <= slack
-    methods.append(Method("simulation", simulated.gain, reference, agrees, detail, (simulated.lower, simulated.upper)))
-    return Crosscheck(instance, found.result.optimal, tuple(methods))
+    for name, method in others.items():
+        progress(f"running {name}")
+        try:
+            methods.append(method())
+        except Exception as error:
+            methods.append(_failed(name, error))
+    return Crosscheck(found.result.instance, found.result.optimal, tuple(methods))
 
 
 def crosscheck(

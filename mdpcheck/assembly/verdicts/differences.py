@@ -9,6 +9,7 @@ import numpy as np
 
 from mdpcheck.assembly.system.candidates import Policy, State
 from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.verdicts.preparation import Choice
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.assembly.verdicts.witness import policy_graph, witness
 from mdpcheck.errors import InputError, suggest
@@ -72,6 +73,14 @@ class Diff:
             count = self._grid.box.queue + 1
             chosen.reshape(count, -1)[[queue not in queues for queue in range(count)]] = False
         return self._comparison.ranked(np.flatnonzero(chosen))
+
+    @cached_property
+    def _all_shares(self) -> float:
+        """The excess as a sum of regrets, which keeps its digits where the two gains are close."""
+        return float(self._select(["recurrent"], None)[3].sum())
+
+    def _part(self, share: float) -> float:
+        return share / self._all_shares if self._all_shares else 0.0
 
     def _optimal(self, states: Ints) -> Mask:
         """By (state, order)."""
@@ -207,7 +216,12 @@ class Cells:
 
 
 def diff(
-    instance: Instance, policy: Policy = "myopic", *, max_sweeps: int | None = None, progress: Progress | None = None
+    instance: Instance,
+    policy: Policy = "myopic",
+    *,
+    mdp: Choice = "auto",
+    max_sweeps: int | None = None,
+    progress: Progress | None = None,
 ) -> Diff:
     """Verify a policy, and keep what is needed to see where it parts from the optimum.
 
@@ -216,4 +230,4 @@ def diff(
     >>> worst.state.queue, worst.state.position, worst.candidate_order, worst.optimal_orders
     (0, 3, 2, (1,))
     """
-    return Diff(gather_evidence(instance, policy, max_sweeps, progress))
+    return Diff(gather_evidence(instance, policy, max_sweeps, progress, mdp))

@@ -1,24 +1,24 @@
 """Solving the MDPs of an instance, and weighing them into one verdict."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 from mdpcheck.assembly.mdps.forms import PolicyForm, describe
+from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
-from mdpcheck.assembly.system.tables import Table
-from mdpcheck.assembly.verdicts import claims
+from mdpcheck.assembly.system.tables import ReorderTable, Table
+from mdpcheck.assembly.verdicts import claims, sentences
 from mdpcheck.assembly.verdicts.preparation import Problem
 from mdpcheck.assembly.verdicts.results import MDPSummary, Verification
-from mdpcheck.assembly.verdicts.rules import bound_name
 from mdpcheck.assembly.verdicts.solved import SolvedMDP, solve_and_judge
-from mdpcheck.mdp.regret import tolerance_of
 from mdpcheck.mdp.types import ACCURACY, Kind, Verdict
 from mdpcheck.progress import Progress
 
-_NAMES = {
-    "period": ("full MDP", "nothing but its bounds"),
-    "slot": ("slotted full MDP", "orders and cost readings at slot ends"),
-    "event": ("event-level reduced MDP", "Eq. (4)"),
+_NAMES = {  # by the step, and whether it is full: the name, and what it assumes
+    ("period", True): ("full MDP", "nothing but its bounds"),
+    ("period", False): ("reduced MDP", "Eq. (4)"),
+    ("slot", True): ("slotted full MDP", "orders and cost readings at slot ends"),
+    ("event", False): ("event-level reduced MDP", "Eq. (4)"),
 }
 
 
@@ -31,6 +31,7 @@ class Evidence:
     deciding: SolvedMDP
     """The one that decides."""
     exact_in_time: SolvedMDP
+    proof: UnboundedProof
 
 
 def _weigh(mdps: list[SolvedMDP], which: int) -> tuple[SolvedMDP, Verdict, str]:
@@ -59,7 +60,7 @@ def _summarise(solved: SolvedMDP) -> MDPSummary:
         for use in (judged.use, solved.reduced.use)
     ]
     return MDPSummary(
-        *_NAMES[grid.production.unit],
+        *_NAMES[grid.production.unit, grid.full],
         judged.verdict,
         grid.n_states,
         solved.solution.sweeps,
@@ -72,66 +73,47 @@ def _summarise(solved: SolvedMDP) -> MDPSummary:
     )
 
 
-def _notes(myopic: Myopic, solved: SolvedMDP, form: PolicyForm) -> list[str]:
-    instance, notes = myopic.instance, []
-    if outside := claims.departures(instance):
-        steps = claims.broken_steps(myopic) or ["Every step of the argument still goes through."]
-        notes.append(f"The paper's optimality theorem does not cover {' and '.join(outside)}. {' '.join(steps)}")
-    if instance.time == "continuous" and instance.order_cost:
-        notes.append("With an order cost it matters when one may order, so the slotted MDP is only an approximation.")
-    if (
-        solved.grid.production.can_queue
-        and form.targets
-        and len(form.targets) > 0.8 * solved.grid.box.queue > solved.grid.production.saturation
-    ):
-        notes.append("The optimal target is still changing near the queue bound, so its last row may not hold beyond.")
-    if (
-        solved.truncation_error > ACCURACY
-        and solved.wide_solution.solution.converged
-        and solved.reduced.solution.converged
-    ):
-        sides = " and ".join(bound_name(side, solved.grid.box) for side in solved.holding_back) or "the bounds"
-        notes.append(
-            f"The gains are those of the bounded model: the optimum is held back by {sides}. "
-            f"On far wider bounds the optimal gain is {solved.wide_solution.solution.gain.gain:.9g}."
-        )
-    return notes
-
-
-def _summary(title: str, verdict: Verdict, reason: str, solved: SolvedMDP) -> str:
-    subject, found = title[0].upper() + title[1:], solved.judged[0].comparison
-    if verdict == "inconclusive":
-        return f"Inconclusive for {title}: {reason}."
-    if verdict == "optimal":
-        return f"{subject} is optimal: {reason}."
-    excess, best = found.run.gain.gain - found.optimal.gain, found.optimal.gain
-    if found.run.gain.lower <= found.optimal.upper:
-        return f"{subject} is suboptimal, by too little to show in the gain: {reason}."
-    percent = f" ({100 * excess / best:.3g}%)" if found.optimal.lower > 0 else ""
-    return f"{subject} is suboptimal, by {excess:.6g}{percent} per unit of time: {reason}."
+def _form(solved: SolvedMDP) -> PolicyForm:
+    solutions = (solved.solution, solved.reduced.solution, solved.wide_solution.solution)
+    if not all(solution.converged for solution in solutions):
+        return PolicyForm("unknown")
+    return describe(solved.reduced, solved.wide_solution, solved.confirms)
 
 
 def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progress: Progress) -> Evidence:
     myopic, candidate = problem.myopic, problem.candidates[0]
-    mdps = [
-        solve_and_judge(production, box, problem.candidates, max_sweeps, progress) for production, box in problem.models
-    ]
+    mdps = [solve_and_judge(outline, problem.candidates, max_sweeps, progress) for outline in problem.outlines]
     solved, verdict, reason = _weigh(mdps, 0)
     own, own_verdict, own_reason = _weigh(mdps, -1)
-    found = solved.judged[0].comparison
-    tolerance = tolerance_of(solved.solution, solved.grid.scale)
-    form = describe(solved.grid, solved.solution, tolerance) if solved.solution.converged else PolicyForm("unknown")
+    proof = prove(instance, policy=candidate, progress=progress)
+    standing = proof if proof.proved else None
+    if standing and verdict == "suboptimal":
+        verdict, reason, standing = "inconclusive", sentences.FAULT, None
+        if candidate.rule == myopic.table:
+            own_verdict, own_reason = verdict, reason
+    checked = (
+        *claims.table_claims(myopic),
+        *claims.gain_claims(myopic, mdps[0], own),
+        claims.optimality_claim(instance, own, own.judged[-1], own_verdict, own_reason),
+    )
+    if reason == sentences.FAULT:  # then a claim that fails says nothing of the paper
+        checked = tuple(replace(each, status="undecided") if each.status == "fails" else each for each in checked)
+    found, form = solved.judged[0].comparison, _form(solved)
     summaries = tuple(_summarise(each) for each in sorted(mdps, key=lambda each: each is not solved))
     result = Verification(
         instance=instance,
         policy=candidate.name,
         verdict=verdict,
-        summary=_summary(candidate.title, verdict, reason, solved),
+        summary=sentences.summary(candidate.title, verdict, reason, solved),
+        mdp=problem.mdp,
+        scope="unbounded" if standing else "bounded",
+        reach=sentences.reach(verdict, solved, standing),
         states=solved.grid.n_states,
         optimal=found.optimal,
         candidate=found.run.gain,
         table=myopic.table,
         candidate_table=candidate.rule if isinstance(candidate.rule, Table) else None,
+        candidate_s_S=candidate.rule if isinstance(candidate.rule, ReorderTable) else None,
         optimal_policy=form,
         differing_states=found.count(Kind.RECURRENT),
         transient_states=found.count(Kind.TRANSIENT),
@@ -139,12 +121,8 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
         bound_limited_states=found.count(Kind.BOUND_LIMITED),
         tolerance=found.tolerance,
         bounds=summaries[0].bounds,
-        claims=(
-            *claims.table_claims(myopic),
-            *claims.gain_claims(myopic, mdps[0], own),
-            claims.optimality_claim(instance, own, own.judged[-1], own_verdict, own_reason),
-        ),
+        claims=checked,
         legs=summaries,
-        notes=(*problem.notes, *_notes(myopic, solved, form)),
+        notes=(*problem.notes, *sentences.notes(myopic, mdps, solved, form, verdict, standing)),
     )
-    return Evidence(result, myopic, solved, mdps[-1])
+    return Evidence(result, myopic, solved, mdps[-1], proof)

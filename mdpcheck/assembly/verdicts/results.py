@@ -5,13 +5,18 @@ from typing import TYPE_CHECKING, Any, Literal
 
 from mdpcheck.assembly.mdps.costing import SHOWN_ROWS
 from mdpcheck.assembly.system.instance import Bounds, Instance
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import ReorderTable, Table
 from mdpcheck.mdp.types import Gain, Verdict
 
 if TYPE_CHECKING:
     from mdpcheck.assembly.mdps.forms import PolicyForm
 
 Status = Literal["holds", "fails", "undecided", "not-applicable"]
+
+
+def _gain_to_dict(gain: Gain, converged: bool) -> dict[str, float | None]:
+    """Without convergence only the interval means anything."""
+    return asdict(gain) | {"gain": gain.gain if converged else None}
 
 
 @dataclass(frozen=True)
@@ -49,8 +54,8 @@ class MDPSummary:
     """The relative change in the optimal gain when the reduced MDP gets far wider bounds."""
 
     def to_dict(self) -> dict[str, Any]:
-        parts = {"optimal": asdict(self.optimal), "candidate": asdict(self.candidate), "bounds": self.bounds.to_dict()}
-        return vars(self) | parts
+        gains = {"optimal": _gain_to_dict(self.optimal, self.converged), "candidate": asdict(self.candidate)}
+        return vars(self) | gains | {"bounds": self.bounds.to_dict()}
 
 
 @dataclass(frozen=True)
@@ -65,12 +70,20 @@ class Verification:
     verdict: Verdict
     summary: str
     """The verdict and its reason, in a sentence."""
+    mdp: Literal["full", "reduced"]
+    """The one that was solved. The reduced one assumes Eq. (4)."""
+    scope: Literal["unbounded", "bounded"]
+    """unbounded when the table is also proved optimal with no bounds."""
+    reach: str
+    """How far the verdict reaches, in a sentence."""
     states: int
     optimal: Gain
     candidate: Gain
     table: Table
     """The myopic table."""
     candidate_table: Table | None
+    """None for a policy that is no base-stock table."""
+    candidate_s_S: ReorderTable | None
     optimal_policy: "PolicyForm"
     differing_states: int
     """Recurrent states in which another order is better. One is enough to refute the candidate."""
@@ -84,6 +97,11 @@ class Verification:
     claims: tuple[Claim, ...]
     legs: tuple[MDPSummary, ...]
     notes: tuple[str, ...]
+
+    @property
+    def converged(self) -> bool:
+        """If not, `optimal` is only an interval."""
+        return self.legs[0].converged
 
     @property
     def excess(self) -> float:
@@ -105,15 +123,17 @@ class Verification:
         """What --json prints."""
         return vars(self) | {
             "instance": self.instance.to_dict(),
-            "optimal": asdict(self.optimal),
+            "optimal": _gain_to_dict(self.optimal, self.converged),
             "candidate": asdict(self.candidate),
             "table": self.table.to_list(SHOWN_ROWS),
             "candidate_table": self.candidate_table.to_list(SHOWN_ROWS) if self.candidate_table else None,
+            "candidate_s_S": self.candidate_s_S.to_dict() if self.candidate_s_S else None,
             "optimal_policy": self.optimal_policy.to_dict(),
             "bounds": self.bounds.to_dict(),
             "claims": [asdict(claim) for claim in self.claims],
             "legs": [solved.to_dict() for solved in self.legs],
             "notes": list(self.notes),
-            "excess": self.excess,
+            "converged": self.converged,
+            "excess": self.excess if self.converged else None,
             "outcome": self.outcome,
         }

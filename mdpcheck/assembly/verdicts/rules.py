@@ -12,12 +12,13 @@ import numpy as np
 
 from mdpcheck.assembly.mdps.functions import ends_up_alike, wishes_of
 from mdpcheck.assembly.mdps.grid import Grid
+from mdpcheck.assembly.mdps.long_queues import look_further, may_change_further_out
 from mdpcheck.assembly.mdps.planning import Reduced, Use
-from mdpcheck.assembly.mdps.sizing import ROOM, Box, require_room
+from mdpcheck.assembly.mdps.sizing import ROOM, Box
 from mdpcheck.assembly.system.candidates import Candidate
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import AnyTable
 from mdpcheck.mdp.iteration import Solution
-from mdpcheck.mdp.regret import DECISIVE, Comparison, compare
+from mdpcheck.mdp.regret import DECISIVE, Comparison
 from mdpcheck.mdp.types import Ints, Mask, Verdict
 
 LONG_QUEUE = 1e-4
@@ -43,7 +44,7 @@ class Judged:
     reason: str
     obstacles: Obstacles
     room: Box
-    """The largest order and position that it was seen to ask for, and some room beyond."""
+    """Bounds that would hold all that it was seen to ask for, and any longer queue that refutes it."""
 
 
 def bound_name(side: str, box: Box) -> str:
@@ -56,18 +57,17 @@ class _Trial:
     def __init__(self, grid: Grid, solution: Solution, reduced: Reduced, wide: Reduced, candidate: Candidate) -> None:
         assert candidate.rule is not None
         self.grid, self.wide_solution, self.candidate, self.rule = grid, wide, candidate, candidate.rule
-        self.wishes = grid.wishes(self.rule) if isinstance(self.rule, Table) else wishes_of(grid, self.rule)
+        self.wishes = grid.wishes(self.rule) if isinstance(self.rule, AnyTable) else wishes_of(grid, self.rule)
         allowed = np.clip(self.wishes, grid.least[:, None], grid.most[:, None])
         self.overridden = allowed != self.wishes
-        self.optimal_only_if_bounded, self.optimal_only_if_wide = (
-            np.take_along_axis(mask, allowed, axis=2) for mask in _disputed(grid, reduced, wide)
-        )
+        self.optimal_only_if_bounded, self.optimal_only_if_wide = _disputed(grid, reduced, wide, allowed)
         limited = self.overridden | self.optimal_only_if_bounded | self.optimal_only_if_wide
         self.orders = grid.clip(self.wishes)
-        self.comparison = compare(grid, solution, self.orders, np.broadcast_to(limited, grid.shape).ravel())
+        self.comparison = grid.compare(solution, self.orders, np.broadcast_to(limited, grid.shape).ravel())
         self.run = self.comparison.run
         self.recurrent = self.run.orbit.states[self.run.recurrent]
         self.use = Use.of(grid, self.run, self.wishes)
+        self.refuting_bounds: Box | None = None
 
     def pressing(self, use: Use, beyond: bool) -> list[str]:
         """The bounds that these states stand on, or with `beyond`, would pass."""
@@ -92,12 +92,9 @@ class _Trial:
         return Use.of(grid, replace(self.run, recurrent=np.ones(len(reached), dtype=bool)), self.wishes)
 
 
-def _disputed(grid: Grid, reduced: Reduced, wide_solution: Reduced) -> tuple[Mask, Mask]:
-    """By (line state, position, order): optimal only because of the bounds, and not optimal only because of them."""
-    bounded = reduced.regrets
-    wide = np.full(bounded.shape, np.inf)
-    known = wide_solution.within(wide_solution.regrets, grid)[:, :, : bounded.shape[2]]
-    wide[:, :, : known.shape[2]] = known
+def _disputed(grid: Grid, reduced: Reduced, wide_solution: Reduced, orders: Ints) -> tuple[Mask, Mask]:
+    """Which orders are optimal only because of the bounds, and which are not optimal only because of them."""
+    bounded, wide = reduced.regrets_on(grid, orders), wide_solution.regrets_on(grid, orders)
     tolerance = max(reduced.tolerance, wide_solution.tolerance)
     return (bounded <= tolerance) & (wide > DECISIVE * tolerance), (bounded > tolerance) & (wide <= tolerance)
 
@@ -122,7 +119,7 @@ def _queue_bound_is_often_reached(trial: _Trial) -> Obstacles:
 
 def _leaves_out_rows(trial: _Trial) -> Obstacles:
     grid, rule = trial.grid, trial.rule
-    if isinstance(rule, Table) and grid.production.can_queue and len(rule) > grid.box.queue + 1:
+    if isinstance(rule, AnyTable) and grid.production.can_queue and len(rule) > grid.box.queue + 1:
         return {"queue": f"leaves out rows of the table, which has {len(rule)}"}
     return {}
 
@@ -143,8 +140,15 @@ def _leaves_no_room(trial: _Trial) -> Obstacles:
 
 
 def _hides_a_longer_queue(trial: _Trial) -> Obstacles:
-    if _improvable_further_out(trial.candidate, trial.grid.box, trial.wide_solution):
+    production, table = trial.grid.production, trial.rule
+    settled = trial.candidate.name == "myopic" and not may_change_further_out(production.instance)
+    if settled or not isinstance(table, AnyTable) or not production.can_queue or production.unit == "slot":
+        return {}
+    trial.refuting_bounds, wrong = look_further(table, trial.grid.box, trial.wide_solution)
+    if trial.refuting_bounds:
         return {"queue": "hides a longer queue at which another order is better"}
+    if wrong:
+        return {"queue": "hides very long queues: on a line that never runs dry, the table's last row is not optimal"}
     return {}
 
 
@@ -153,27 +157,6 @@ def _changes_the_optimal_orders(trial: _Trial) -> Obstacles:
     if trial.use.probability[doubted].sum() > 100 * trial.grid.production.tail:
         return {"queue": "changes which orders are optimal"}
     return {}
-
-
-def _improvable_further_out(candidate: Candidate, box: Box, wide_solution: Reduced) -> bool:
-    """Whether a table is refuted once the queue may be several times as long.
-
-    A row may only come into play on the way down from a longer queue. And while the myopic target stops changing
-    at saturation, the optimal one need not, with an order cost, a cap or phases.
-    """
-    production, table = wide_solution.grid.production, candidate.rule
-    instance = production.instance
-    settled = candidate.name == "myopic" and not (instance.order_cost or instance.order_cap or instance.phases > 1)
-    if settled or not isinstance(table, Table) or not production.can_queue or production.unit == "slot":
-        return False
-    longer = replace(wide_solution.grid.box, queue=max(4 * box.queue, wide_solution.grid.box.queue))
-    require_room(production, longer, full=False)
-    far = Reduced(grid := Grid(production, longer, full=False))
-    use = Use.on(grid, grid.wishes(table))
-    queue, place = use.line // instance.phases, use.position - grid.positions[0]
-    out = (4 * queue <= 3 * longer.queue) & (use.position + use.order >= box.low)
-    regret = far.regrets[use.line, place, np.clip(use.order, grid.least[place], grid.most[place])]
-    return bool((regret[out] > DECISIVE * far.tolerance).any())
 
 
 def _obstacles(trial: _Trial) -> Obstacles:
@@ -198,10 +181,11 @@ def judge(grid: Grid, solution: Solution, reduced: Reduced, wide_solution: Reduc
     if verdict != "inconclusive" and obstacles:
         facts = "; ".join(f"{bound_name(side, grid.box)} {fact}" for side, fact in obstacles.items())
         verdict, reason = "inconclusive", f"{facts}. Widen [bounds]"
-        if callable(trial.rule) and not obstacles.keys().isdisjoint(("low", "high")):
+        if not isinstance(trial.rule, AnyTable) and not obstacles.keys().isdisjoint(("low", "high")):
             reason += ", unless its position drifts without limit"
     elif verdict != "inconclusive" and not (reduced.solution.converged and wide_solution.solution.converged):
         verdict, reason = "inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown"
     needs = trial.way_in or trial.use
     room = Box(0, needs.top(needs.order, 0) + 1, 0, needs.top(needs.position + needs.order, 0) + ROOM)
+    room |= trial.refuting_bounds or room
     return Judged(candidate, trial.wishes, trial.orders, trial.comparison, trial.use, verdict, reason, obstacles, room)

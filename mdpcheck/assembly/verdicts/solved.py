@@ -3,15 +3,18 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+import numpy as np
+
 from mdpcheck.assembly.mdps.grid import Grid
 from mdpcheck.assembly.mdps.planning import Reduced, plan
-from mdpcheck.assembly.mdps.sizing import Box, require_room
+from mdpcheck.assembly.mdps.sizing import require_room
 from mdpcheck.assembly.system.candidates import Candidate
-from mdpcheck.assembly.system.production import Production
-from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.system.tables import AnyTable, ReorderTable
+from mdpcheck.assembly.verdicts.preparation import Outline
 from mdpcheck.assembly.verdicts.rules import Judged, judge
 from mdpcheck.errors import TooLargeError
-from mdpcheck.mdp.iteration import Solution, iterate
+from mdpcheck.mdp.iteration import Solution
+from mdpcheck.mdp.regret import tolerance_of
 from mdpcheck.mdp.types import ACCURACY
 from mdpcheck.progress import Progress
 
@@ -41,44 +44,61 @@ class SolvedMDP:
         passed = use.at(self.grid, beyond=True).items()
         return [side for side, mask in passed if use.probability[mask].sum() > 100 * self.grid.production.tail]
 
+    def confirms(self, table: AnyTable) -> bool:
+        """Whether a table is optimal in every state; a batch that the order bound cuts short is exempt."""
+        grid, wishes = self.grid, self.grid.wishes(table)
+        if not grid.full:
+            return True  # it was fitted to this very MDP
+        orders = grid.clip(wishes)
+        known = [judged.comparison.margins for judged in self.judged if np.array_equal(judged.orders, orders)]
+        margins = known[0] if known else grid.margins(self.solution, orders)[0]
+        holds = margins.reshape(grid.shape).min(axis=2) >= -tolerance_of(self.solution, grid.scale)
+        if isinstance(table, ReorderTable):
+            holds |= wishes[:, :, 0] > grid.most
+        return bool(holds.all())
+
+
+def _sides_to_widen(solved: SolvedMDP) -> set[str]:
+    """The automatic bounds that stand in the way of a verdict, or that move the gain."""
+    bounds = solved.grid.instance.bounds
+    automatic = {side for side, key in _KEYS.items() if getattr(bounds, key) is None}
+    sides = {side for judged in solved.judged if judged.obstacles.keys() <= automatic for side in judged.obstacles}
+    if len(automatic) == len(_KEYS) and solved.truncation_error > ACCURACY / 10:
+        sides |= {"queue", *solved.holding_back}
+    return sides
+
 
 def solve_and_judge(
-    production: Production, first: Box, candidates: Sequence[Candidate], max_sweeps: int, progress: Progress
+    outline: Outline, candidates: Sequence[Candidate], max_sweeps: int, progress: Progress
 ) -> SolvedMDP:
     """Solve and judge, and do it again on wider bounds for as long as an automatic one is in the way."""
-    bounds = production.instance.bounds
-    tables = [candidate.rule for candidate in candidates if isinstance(candidate.rule, Table)]
-    automatic = {side for side, key in _KEYS.items() if getattr(bounds, key) is None}
+    production, first, full = outline
+    tables = [candidate.rule for candidate in candidates if isinstance(candidate.rule, AnyTable)]
     solved = None
     for _ in range(_ROUNDS):
         try:
             progress("choosing bounds")
             wanted, wide_solution = plan(production, first, tables)
-            box = wanted.overruled(bounds)
-            require_room(production, box)
+            box = wanted.overruled(production.instance.bounds)
+            require_room(production, box, full)
         except TooLargeError:
             if solved is None:
                 raise
             break
         solved = None  # frees the narrower model's arrays
-        grid = Grid(production, box, full=production.steps > 0)
-        solution = iterate(grid, max_sweeps, progress)
+        grid = Grid(production, box, full)
+        solution = grid.solve(max_sweeps, progress)
+        if solution.converged and not full:
+            grid.solution = solution
         progress("comparing the candidate with the optimum")
-        reduced = Reduced(grid.reduced if grid.full else grid)
-        solved = SolvedMDP(
-            grid,
-            solution,
-            reduced,
-            wide_solution,
-            tuple(judge(grid, solution, reduced, wide_solution, c) for c in candidates),
-        )
-        sides = {side for judged in solved.judged if judged.obstacles.keys() <= automatic for side in judged.obstacles}
-        if len(automatic) == len(_KEYS) and solved.truncation_error > ACCURACY / 10:
-            sides |= {"queue", *solved.holding_back}
+        reduced = Reduced(grid.reduced if full else grid)
+        judged = tuple(judge(grid, solution, reduced, wide_solution, candidate) for candidate in candidates)
+        solved = SolvedMDP(grid, solution, reduced, wide_solution, judged)
+        sides = _sides_to_widen(solved)
         if not sides or not solution.converged:
             break
         first = wanted.widened(sides)
-        for judged in solved.judged:  # a function's needs are only known once it has run
-            first |= judged.room
+        for each in judged:  # a function's needs are only known once it has run
+            first |= each.room
     assert solved is not None
     return solved

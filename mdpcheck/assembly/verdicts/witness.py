@@ -14,9 +14,9 @@ if TYPE_CHECKING:
 
 
 def in_words(state: State, phases: int) -> str:
-    parts = [f"queue {state.queue}", *[f"phase {state.phase}"] * (phases > 1), f"position {state.position}"]
+    phase = f", phase {state.phase}" if phases > 1 else ""
     stock = f" (net stock {state.net_stock}, due {', '.join(map(str, state.pipeline))})" if state.pipeline else ""
-    return ", ".join(parts) + stock
+    return f"queue {state.queue}{phase}, position {state.position}{stock}"
 
 
 def _count(number: int, one: str, many: str) -> str:
@@ -28,10 +28,10 @@ def witness(solved: "SolvedMDP", goal: int, optimal_orders: tuple[int, ...], reg
     path = np.array([state for state, _ in judged.comparison.run.orbit.path(goal)])
     phases, orders = grid.kernel.phases, judged.orders[path].tolist()
     wishes = grid.pick(judged.wishes, path).tolist()
-    lines = [f"Start with the empty system{' in phase 0' * (phases > 1)}."]
+    lines = ["Start with the empty system in phase 0." if phases > 1 else "Start with the empty system."]
     for step, ((before, after), order) in enumerate(zip(pairwise(grid.labels(path)), orders, strict=False), 1):
         wish = wishes[step - 1]
-        bounded = f" (it wants {wish}, but a bound decides)" * (wish != order)
+        bounded = f" (it wants {wish}, but a bound decides)" if wish != order else ""
         made = before.position + order - after.position
         arrived = _count(after.queue - before.queue + made, "customer arrives", "customers arrive")
         lines.append(
@@ -53,7 +53,7 @@ def policy_graph(solved: "SolvedMDP") -> "networkx.DiGraph":
 
     def node(line: int, position: int) -> str:
         queue, phase = divmod(line, kernel.phases)
-        name = f"q{queue}{f'_p{phase}' * (kernel.phases > 1)}_y{position}"
+        name = f"q{queue}_p{phase}_y{position}" if kernel.phases > 1 else f"q{queue}_y{position}"
         if name not in graph:
             graph.add_node(name, queue=queue, phase=phase, position=position, target=False)
         return name

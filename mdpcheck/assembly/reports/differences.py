@@ -1,0 +1,77 @@
+"""The blocks that tell where a policy and the optimum differ."""
+
+from collections.abc import Sequence
+
+from mdpcheck.assembly.reports.wording import figure, percent, plural, rows_left
+from mdpcheck.assembly.verdicts.differences import Diff, Difference
+from mdpcheck.report.blocks import Block, Columns, Heading, Items, Text
+
+
+def _table(diff: Diff, groups: Sequence[Difference], detailed: bool) -> Columns:
+    columns = {
+        "Queue": [str(group.state.queue) for group in groups],
+        "Phase": [str(group.state.phase) for group in groups],
+        "Position": [str(group.state.position) for group in groups],
+        "Kind": [group.kind for group in groups],
+        "States": [f"{group.states:,}" for group in groups],
+        "Orders": [str(group.candidate_order) for group in groups],
+        "Optimal": [",".join(map(str, group.optimal_orders)) for group in groups],
+        "Regret": [figure(group.regret, 3) for group in groups],
+        "Time there": [percent(group.probability) for group in groups],
+        "Share": [percent(diff._part(group.share)) for group in groups],
+    }
+    if diff.verification.instance.phases == 1:
+        del columns["Phase"]
+    if not detailed:
+        del columns["States"]
+        if all(group.kind == "recurrent" for group in groups):
+            del columns["Kind"]
+    align = "".join("l" if name == "Kind" else "r" for name in columns)
+    return Columns(align, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
+
+
+def _legend(diff: Diff, hidden: Sequence[Difference]) -> str:
+    legend = (
+        "The position is stock plus open orders, before ordering. The regret is what one such order costs above the "
+        "best, and the share is the row's part of the excess cost."
+    )
+    if not hidden:
+        return legend
+    share = percent(diff._part(sum(group.share for group in hidden)))
+    return f"{legend} Not shown: {plural(len(hidden), 'more row')}, with a share of {share}."
+
+
+def _nothing_to_list(diff: Diff, filtered: bool) -> Text:
+    result = diff.verification
+    if not result.converged:
+        return Text("No differences are listed, as the solver did not converge.")
+    if filtered:
+        return Text("No state matches the filters.")
+    if result.transient_states:
+        return Text(
+            f"Another order is better only in {plural(result.transient_states, 'state')} that the policy does not "
+            "return to, which cost nothing in the long run. To list them, add --kind transient."
+        )
+    return Text("There is no state in which another order is better.")
+
+
+def in_full(diff: Diff, groups: Sequence[Difference], limit: int, filtered: bool = False) -> list[Block]:
+    if not groups or not diff.verification.converged:
+        return [_nothing_to_list(diff, filtered)]
+    legend = f"States that differ only in their open orders share a row. {_legend(diff, groups[limit:])}"
+    blocks: list[Block] = [_table(diff, groups[:limit], detailed=True), Text(legend)]
+    if diff.witness:
+        blocks += [Heading("The shortest way to the worst state"), Items(diff.witness)]
+    return blocks
+
+
+def in_brief(
+    diff: Diff, groups: Sequence[Difference], limit: int | None, filtered: bool, beside: list[Block]
+) -> list[Block]:
+    """Without `limit`, as many rows as fit on the screen with the blocks `beside`."""
+    reach = diff.verification.reach
+    if not groups or not diff.verification.converged:
+        return [_nothing_to_list(diff, filtered), Text(reach)]
+    closing = Text(f"{reach} For both policies and the shortest way to the worst state, add --verbose.")
+    limit = limit or rows_left(*beside, Text("the legend"), closing)
+    return [_table(diff, groups[:limit], detailed=False), Text(_legend(diff, groups[limit:])), closing]
