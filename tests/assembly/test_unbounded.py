@@ -186,7 +186,7 @@ def test_it_never_succeeds_where_the_full_mdp_refutes():
         if rng.random() < 0.4:
             rows[rng.randrange(len(rows))] += rng.choice([-1, 1])
         table = Table(rows)
-        seen.append((prove(instance, table).proved, verify(instance, table).verdict))
+        seen.append((prove(instance, table).proved, verify(instance, table, mdp="full").verdict))
         assert seen[-1] != (True, "suboptimal"), (instance, table)
     assert min(seen.count((True, "optimal")), seen.count((False, "suboptimal"))) >= 8
 

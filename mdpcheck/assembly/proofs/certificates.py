@@ -5,18 +5,17 @@ from dataclasses import replace
 from fractions import Fraction
 from typing import TYPE_CHECKING, Any
 
-from mdpcheck.assembly.mdps.sizing import Box, count_states, first_box, likely_box
+from mdpcheck.assembly.mdps.sizing import Box, count_states, likely_box
 from mdpcheck.assembly.proofs import checker
 from mdpcheck.assembly.proofs.checking import bounded_proof, in_stages
 from mdpcheck.assembly.proofs.unbounded import is_policy, packed, system_keys
 from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.myopic import Myopic
-from mdpcheck.assembly.system.production import exact_in_time
 from mdpcheck.assembly.system.tables import Table
+from mdpcheck.assembly.verdicts.preparation import Choice, prepare, require_choice
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.certificate.result import Proof
-from mdpcheck.errors import InputError, TooLargeError, expect, suggest
+from mdpcheck.errors import InputError, TooLargeError, expect
 from mdpcheck.files import PathLike, atomic
 from mdpcheck.machine import rough
 from mdpcheck.mdp.types import ACCURACY
@@ -62,16 +61,14 @@ def _require_table(rule: object) -> Table:
     return rule
 
 
-def _choose_mdp(instance: Instance, candidate: Candidate, mdp: str) -> str:
+def _choose_mdp(instance: Instance, candidate: Candidate, mdp: Choice) -> Choice:
     """Which MDP to certify, full or reduced. Whatever can be refused is refused here, before any MDP is solved."""
-    if mdp not in ("auto", "full", "reduced"):
-        raise InputError(f"mdp cannot be {mdp!r}. {suggest(str(mdp), ('auto', 'full', 'reduced'))}")
+    require_choice(mdp)
     if candidate.rule is not None:
         _require_table(candidate.rule)
     if instance.time == "continuous" and mdp == "full":
         raise InputError(f"in continuous time no finite MDP holds every open order. {_FOR_FULL}")
-    production, myopic = exact_in_time(instance), Myopic(instance)
-    first = first_box(production, [myopic.table], candidate.rows)
+    production, first, _ = prepare(instance, candidate, "reduced").outlines[-1]
     box = likely_box(production, first).overruled(instance.bounds)
 
     def require_room(full: bool) -> None:
@@ -81,6 +78,7 @@ def _choose_mdp(instance: Instance, candidate: Candidate, mdp: str) -> str:
     if instance.time == "discrete" and mdp != "reduced":
         try:
             require_room(full=True)
+            prepare(instance, candidate, "full")
             return "full"
         except TooLargeError:
             if mdp == "full":
@@ -184,7 +182,7 @@ def certify(
     path: PathLike,
     policy: Policy = "myopic",
     *,
-    mdp: str = "auto",
+    mdp: Choice = "auto",
     progress: Progress | None = None,
 ) -> Proof:
     """Write a certificate that `check`, or the checker on its own, can verify. Return what it proves.
@@ -199,9 +197,9 @@ def certify(
     candidate, progress = as_candidate(policy), progress or silent
     chosen = _choose_mdp(instance, candidate, mdp)
     with atomic(path) as stream:  # opened first, so that a path that cannot be written is refused before the work
-        found = gather_evidence(instance, candidate, progress=progress)
+        found = gather_evidence(instance, candidate, progress=progress, mdp=chosen)
         try:
-            certificate, proof = build(found, progress, chosen == "full")
+            certificate, proof = build(found, progress)
         except TooLargeError:
             if mdp != "auto" or chosen == "reduced":
                 raise
