@@ -164,13 +164,16 @@ def table_costs(costs: Facts, verbose: bool, beside: list[Block]) -> list[Block]
 
 
 def crosschecks(result: Facts, verbose: bool = True) -> list[Block]:
-    """Without `verbose`, only a method that was skipped or disagrees gets its detail."""
+    """Without `verbose`, a method gets its detail only if it was skipped, disagrees or ran on other bounds."""
     status = {True: "agrees", False: "disagrees", None: "skipped"}
     methods = result["methods"]
 
     def cost(method: Facts) -> str:
         ends = method["interval"]
         return f"{method['gain']:.6g} ± {(ends[1] - ends[0]) / 2:.2g}" if ends else figure(method["gain"], 7)
+
+    def needs_a_word(method: Facts) -> bool:
+        return not method["agrees"] or method["reference"] != result["optimal"]["gain"]
 
     votes = [method["agrees"] for method in methods if method["agrees"] is not None]
     sentence = f"{sum(votes)} of {plural(len(votes), 'method')} agree with the solver on the least average cost"
@@ -181,6 +184,6 @@ def crosschecks(result: Facts, verbose: bool = True) -> list[Block]:
         Finding(result["outcome"], f"{sentence}."),
         Columns("lrrl", ["Method", "Its average cost", "Ours, same model", ""], rows),
     ]
-    if details := [f"{m['name']}: {m['detail']}" for m in methods if verbose or not m["agrees"]]:
+    if details := [f"{m['name']}: {m['detail']}" for m in methods if verbose or needs_a_word(m)]:
         blocks.append(Items(details))
     return blocks
