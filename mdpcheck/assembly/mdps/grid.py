@@ -30,7 +30,6 @@ from mdpcheck.mdp.iteration import Solution, iterate
 from mdpcheck.mdp.jit import in_parallel
 from mdpcheck.mdp.orbit import Orbit
 from mdpcheck.mdp.regret import Comparison, compare
-from mdpcheck.mdp.solving import optimise
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import MAX_SWEEPS, Floats, Ints, Mask
 from mdpcheck.progress import Progress, silent, time_left
@@ -109,6 +108,8 @@ class Grid:
         swept = iterate(self, max_sweeps, _with_time_left(progress, self._spans))
         if swept.converged or swept.out_of_sweeps or not self._is_small:
             return swept
+        from mdpcheck.mdp.solving import optimise  # seldom needed, and slow to import
+
         found = optimise(self._sparse, max_sweeps, progress, swept.values)[0]
         return found if found.converged else swept
 

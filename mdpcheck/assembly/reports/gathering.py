@@ -17,6 +17,7 @@ from mdpcheck.mdp.types import Floats, Gain
 from mdpcheck.progress import Progress, silent
 
 _MOST_CERTIFIED = 400_000
+_MOST_TERMS = 8_000_000
 
 
 @dataclass(frozen=True)
@@ -52,6 +53,8 @@ def gather(
         proof = "this is a quick report."
     elif found.exact_in_time.grid.n_states > _MOST_CERTIFIED:
         proof = f"a report certifies at most {_MOST_CERTIFIED:,} states; mdpcheck certify goes further."
+    elif found.exact_in_time.grid.n_states * found.exact_in_time.grid.terms > _MOST_TERMS:
+        proof = "it would take minutes for this many transitions; mdpcheck certify goes further."
     else:
         progress("making and checking a certificate")
         try:
