@@ -1,59 +1,103 @@
-"""One measurement for benchmark.py: python contenders.py CONTENDER FILE prints its figures as JSON.
+"""What the benchmark measures. Each function runs in a fresh process, and returns its figures.
 
-Each contender imports its own library, so that the peak memory is its own. Reading and converting a matrix
-is never timed. The other tools stop at a tolerance of 1e-6, which is Storm's default; mdpcheck goes to 1e-12.
+Each imports its own library, so that the peak memory is its own. Reading and converting a matrix is never part of
+a solve. The other tools stop at a tolerance of 1e-6, which is Storm's default; mdpcheck goes to 1e-9 or beyond.
 """
 
-import json
-import re
-import sys
 import time
-import tracemalloc
-from collections.abc import Callable
 from itertools import pairwise
-from pathlib import Path
 from typing import Any
 
-Figures = dict[str, float]
+from measuring import Figures, timed
 
 
-def timed(work: Callable[[], Any]) -> tuple[float, Any]:
-    start = time.perf_counter()
-    result = work()
-    return time.perf_counter() - start, result
-
-
-def verify(file: str) -> Figures:
+def verify(file: str, first_file: str | None = None) -> Figures:
+    """`first` is the time of the call that loads or compiles the loops, which is on `first_file` if that is given."""
     import mdpcheck
 
-    instance = mdpcheck.load(file)
-    first, _ = timed(lambda: mdpcheck.verify(instance))
-    seconds, result = timed(lambda: mdpcheck.verify(instance))
+    instance, opener = mdpcheck.load(file), mdpcheck.load(first_file or file)
+    first, _ = timed(lambda: mdpcheck.verify(opener))
+    seconds, result = timed(lambda: mdpcheck.verify(instance, mdp="full"))
     assert result.verdict == "optimal", result.summary
-    tracemalloc.start()
-    mdpcheck.verify(instance)
-    size = {"states": result.states, "sweeps": result.legs[0].sweeps, "allocated": tracemalloc.get_traced_memory()[1]}
+    size = {"states": result.states, "sweeps": result.legs[0].sweeps}
     return {"first": first, "seconds": seconds, "gain": result.optimal.gain, **size}
 
 
-def general(file: str) -> Figures:
+def _load_compiled_loops() -> None:
+    """Small models that go through every method, so that no loading or compiling is timed."""
+    import shapes
+
+    from mdpcheck.mdp import regret
+    from mdpcheck.mdp.solving import optimise
+    from mdpcheck.mdp.sparse import SparseModel
+    from mdpcheck.progress import silent
+
+    for shape in (shapes.torus(18), shapes.acyclic(21_000), shapes.queue(21_000)):
+        model = SparseModel(*shape)
+        regret.compare(model, *optimise(model, 1000, silent))
+
+
+def general(file: str, reward: str = "cost", objective: str = "minimize") -> Figures:
     import mdpcheck
 
-    mdpcheck.solve(mdpcheck.to_mdp(mdpcheck.load("case1")), "minimize")  # loads the compiled loops
+    _load_compiled_loops()
     model = mdpcheck.read_mdp(file)
-    seconds, optimum = timed(lambda: mdpcheck.solve(model, "minimize"))
+    seconds, optimum = timed(lambda: mdpcheck.solve(model, objective, reward=reward))
     assert optimum.converged
-    return {"seconds": seconds, "gain": optimum.gain}
+    size = {"states": len(model.states), "transitions": model.transitions}
+    return {"seconds": seconds, "gain": optimum.gain, "width": optimum.upper - optimum.lower, **size}
 
 
-def storm(file: str) -> Figures:
+def shape(name: str, arguments: list[Any], not_before: float = 0) -> Figures:
+    """Solve one of shapes.py, and then evaluate the optimal policy afresh. The peak includes building the model."""
+    import shapes
+
+    from mdpcheck.mdp.evaluation import long_run
+    from mdpcheck.mdp.solving import optimise
+    from mdpcheck.mdp.sparse import SparseModel
+    from mdpcheck.mdp.types import MAX_SWEEPS
+    from mdpcheck.progress import silent
+
+    _load_compiled_loops()
+    model = SparseModel(*getattr(shapes, name)(*arguments))
+    time.sleep(max(0, not_before - time.time()))
+    seconds, (solution, policy) = timed(lambda: optimise(model, MAX_SWEEPS, silent))
+    evaluating, run = timed(lambda: long_run(model.follow(policy)))
+    assert solution.converged
+    assert run.converged
+    assert run.gain.lower <= solution.gain.upper
+    return {"seconds": seconds, "evaluating": evaluating, "states": model.n_states, "transitions": model.matrix.nnz}
+
+
+def storm(file: str, reward: str = "cost", objective: str = "minimize") -> Figures:
     import stormpy
 
-    program = stormpy.parse_prism_program(file)
-    properties = stormpy.parse_properties('R{"cost"}min=? [LRA]', program)
-    build, model = timed(lambda: stormpy.build_model(program, properties))
+    query = f'R{{"{reward}"}}{objective[:3]}=? [LRA]'
+    if file.endswith(".drn"):
+        properties = stormpy.parse_properties(query)
+        build, model = timed(lambda: stormpy.build_model_from_drn(file))
+    else:
+        program = stormpy.parse_prism_program(file)
+        properties = stormpy.parse_properties(query, program)
+        build, model = timed(lambda: stormpy.build_model(program, properties))
     seconds, result = timed(lambda: stormpy.model_checking(model, properties[0]))
-    return {"build": build, "seconds": seconds, "gain": result.get_value(0), "states": model.nr_states}
+    gain = result.get_value(model.initial_states[0])
+    return {"build": build, "seconds": seconds, "gain": gain, "states": model.nr_states}
+
+
+def read(file: str, small_file: str) -> Figures:
+    import mdpcheck
+
+    mdpcheck.read_mdp(small_file)  # loads whatever the reader needs
+    seconds, model = timed(lambda: mdpcheck.read_mdp(file))
+    return {"seconds": seconds, "states": len(model.states), "transitions": model.transitions}
+
+
+def storm_read(file: str) -> Figures:
+    import stormpy
+
+    seconds, model = timed(lambda: stormpy.build_model_from_drn(file))
+    return {"seconds": seconds, "states": model.nr_states, "transitions": model.nr_transitions}
 
 
 def mdpsolver(file: str) -> Figures:
@@ -85,11 +129,3 @@ def pymdptoolbox(file: str) -> Figures:
     seconds, _ = timed(solver.run)
     assert solver.iter < 100_000
     return {"seconds": seconds, "gain": -solver.average_reward}
-
-
-if __name__ == "__main__":
-    contenders = {work.__name__: work for work in (verify, general, storm, mdpsolver, pymdptoolbox)}
-    figures = contenders[sys.argv[1]](sys.argv[2])
-    # getrusage would report the parent's peak where that is higher
-    peak = 1024 * int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0])
-    print(json.dumps(figures | {"megabytes": peak / 1e6}))

@@ -36,7 +36,7 @@ def smallest_by(keys: Floats, groups: Ints) -> Ints:
     return places[np.unique(groups[places], return_index=True)[1]]
 
 
-def _escape(matrix: sparse.csr_array, states: Ints, progress: Progress, leak: float = 0) -> Escape:
+def escape_from(matrix: sparse.csr_array, states: Ints, progress: Progress, leak: float = 0) -> Escape:
     """I − P restricted to `states`. `leak` adds to each one's chance of leaving."""
     moves, leaving = restricted(matrix, states)
     if is_small(moves) and (factors := superlu(moves, leaving + leak)) is not None:
@@ -62,7 +62,7 @@ class MarkovChain:
                 break
             weights = vars(self).pop("_weights")
             if weights.max() > 1e100:  # too large to tell where they peak, so let the chain run for a long time
-                long_run = _escape(matrix, self._recurrent, progress, leak=1e-14)
+                long_run = escape_from(matrix, self._recurrent, progress, leak=1e-14)
                 weights[self._recurrent] = long_run.solve(weights[self._recurrent] / weights.max(), transposed=True)
             self._pin(weights)
 
@@ -92,16 +92,21 @@ class MarkovChain:
         free = self.classes >= 0
         free[self._pins] = False
         self._free = np.flatnonzero(free)
-        self._inside = _escape(self.matrix, self._free, self._progress)
+        self._inside = escape_from(self.matrix, self._free, self._progress)
 
     @cached_property
     def _outside(self) -> Escape:
-        return _escape(self.matrix, self._transient, self._progress)
+        return escape_from(self.matrix, self._transient, self._progress)
 
     @property
     def direct(self) -> bool:
         """Whether it is factorised, and needs no iterative method."""
         return self._inside.direct and (not len(self._transient) or self._outside.direct)
+
+    @property
+    def failed(self) -> bool:
+        """Whether an iterative method has fallen short."""
+        return self._inside.failed or (len(self._transient) > 0 and self._outside.failed)
 
     @cached_property
     def _border(self) -> tuple[sparse.csr_array, sparse.csr_array]:

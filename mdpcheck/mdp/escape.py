@@ -26,6 +26,8 @@ class Escape:
 
     def __init__(self, factors: Solver | None) -> None:
         self._factors = factors
+        self.failed = False
+        """Whether a solve has fallen short of its tolerance."""
 
     @property
     def direct(self) -> bool:

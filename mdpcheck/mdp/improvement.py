@@ -10,13 +10,15 @@ from typing import NamedTuple
 import numpy as np
 
 from mdpcheck.mdp import loops
-from mdpcheck.mdp.chain import MarkovChain
+from mdpcheck.mdp.chain import MarkovChain, escape_from
 from mdpcheck.mdp.components import end_components, steer
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress, silent
 
 MAX_STEPS = 500
+_DISCOUNTS = [10 ** (-k / 2) for k in range(6, 15)]
+_MOST_FAILURES = 4  # evaluations that fell short
 _RELAXING = 400_000_000  # multiplications in one improvement
 
 
@@ -44,12 +46,18 @@ def policy_iteration(
     """
     components = cache(partial(end_components, model))
     seen: set[int] = set()
-    bias, rough = start, True
+    bias, rough, failures = start, True, 0
     while True:
         seen.add(hash(policy.tobytes()))
         chain = chain or MarkovChain(model.matrix[policy], progress)
         gains, bias = chain.evaluate(model.cost[policy], start=bias, rough=rough)
         progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
+        failures += chain.failed
+        if chain.failed and failures == 1:
+            policy, bias = _by_vanishing_discount(model, policy, start, progress)
+            chain = None
+            continue
+        start, rough = bias, rough and not chain.failed
         # Every allowance for rounding is local, so that a huge penalty in one place blurs nothing elsewhere.
         noise = 1e-14 * np.maximum(np.abs(gains), model.scale)
         several = bool(np.ptp(gains) > noise.min())
@@ -60,12 +68,31 @@ def policy_iteration(
             better = better if (steered == policy).all() else steered
         if (better == policy).all():
             better = _with_better_bias(model, policy, gains, bias, noise, several)
-        if hash(better.tobytes()) not in seen and len(seen) < max_steps:
+        if hash(better.tobytes()) not in seen and len(seen) < max_steps and failures < _MOST_FAILURES:
             policy, chain = better, None
         elif rough and not chain.direct:
             rough = False
         else:
             return Evaluated(policy, gains, bias, len(seen), chain)
+
+
+def _by_vanishing_discount(
+    model: SparseModel, policy: Ints, start: Floats | None, progress: Progress
+) -> tuple[Ints, Floats]:
+    """A good policy and its values, by rough policy iteration with less and less discounting.
+
+    A poor policy can have wells that it leaves once in aeons, as when a full queue is not served. Its bias is then
+    beyond any iterative method, while its discounted values are no larger than the horizon allows.
+    """
+    values, everything = np.zeros(model.n_states) if start is None else start.copy(), np.arange(model.n_states)
+    for discount in _DISCOUNTS:
+        progress(f"policy iteration with a horizon of {1 / discount:,.0f} steps")
+        residual = (model.cost + model.drift(values)[0])[policy] - discount * values
+        level = np.median(residual)  # a constant cost only shifts the values
+        values += escape_from(model.matrix[policy], everything, progress, discount).solve(residual - level, False, 1e-3)
+        gains = level + discount * values
+        policy = _with_better_bias(model, policy, gains, values, 1e-14 * np.abs(gains), several_gains=False)
+    return policy, values
 
 
 def _relaxed(model: SparseModel, policy: Ints, cost: Floats, slack: Floats, values: Floats) -> Ints:

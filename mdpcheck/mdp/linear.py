@@ -29,7 +29,8 @@ _CHEAP = 1500  # multiplications for each transition: about the cost of a solve 
 _CYCLE = 100  # the same for one step of it
 _CHEAP_ENTRIES = 40_000_000
 _DEAREST = 2e11  # multiplications
-_TRIAL = (6, 100)  # so many steps of Gauss–Seidel must gain such a factor
+_CAREFUL = 1e-4  # a looser tolerance is not worth that
+_TRIAL = (4, 20)  # so many steps of Gauss–Seidel must gain such a factor
 _STALL = (40, 3)  # the same for multigrid
 _KEPT = 12  # directions
 
@@ -82,7 +83,11 @@ class LargeEscape(Escape):
                 return None
             self._coarsen()
         x, reached = self._attempt(right, transposed, tolerance, extra, _STALL)
-        return None if not reached and self._factorise(_DEAREST, min(1.5e9, memory_limit()) / 8) else x
+        worth = _DEAREST if tolerance < _CAREFUL else 2 * self._steps * _CYCLE * self._size
+        if not reached and self._factorise(worth, min(1.5e9, memory_limit()) / 8):
+            return None
+        self.failed |= not reached
+        return x
 
     def _coarsen(self) -> None:
         """Multigrid needs an order in which neighbours are close: in a scattered one it can stall."""

@@ -46,6 +46,7 @@ class SparseModel:
         self.rows = loops.rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
+        self._held = self.greedy.copy()
         self.scale = smallest_cost(cost)
 
     @classmethod
@@ -101,12 +102,19 @@ class SparseModel:
         return residual.min(), residual.max(), max(np.abs(values).max(), np.abs(out).max())
 
     def improve(self, values: Floats, out: Floats) -> None:
-        """Sweeps of the greedy policy alone, which read a fraction of the matrix."""
+        """Sweeps of the greedy policy alone, which read a fraction of the matrix.
+
+        While the policy still changes, they stop once they have little more to give.
+        """
         matrix, cost = self.matrix[self.greedy], self.cost[self.greedy]
         links, spare = loops.links_of(matrix), np.empty_like(out)
-        for _ in range(_POLICY_SWEEPS // 2):
+        enough = np.ptp(out - values) / 30 if (self.greedy != self._held).any() else 0
+        self._held = self.greedy.copy()
+        for turn in range(_POLICY_SWEEPS // 2):
             in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, out, spare)
             in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, spare, out)
+            if turn % 2 and np.ptp(out - spare) < enough:
+                break
         out += spare  # the average of two successive sweeps damps a periodic chain
         out *= 0.5
         out -= out[self.initial]
