@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mdpcheck.mdp import loops
-from mdpcheck.mdp.components import EndComponents, end_components
 from mdpcheck.mdp.improvement import policy_iteration
+from mdpcheck.mdp.search import EndComponents
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import EPSILON, Floats, Mask
 from mdpcheck.progress import Progress, silent
@@ -37,7 +37,7 @@ def lower_bounds(
     residual = lowered_costs(model, values)
     if gains is not None and gains.max() - residual.min() <= _LEVEL * abs(gains.max()):
         return np.full(model.n_states, residual.min())
-    components = end_components(model)
+    components = model.end_components
     label, inside = components
     stay, cheapest = np.full((2, label.max() + 1), np.inf)
     np.minimum.at(stay, label[model.owner[inside]], residual[inside])
@@ -46,30 +46,30 @@ def lower_bounds(
     levels = stay[np.isfinite(stay)]
     if np.ptp(levels) <= _LEVEL * np.abs(levels).min():
         return np.full(model.n_states, levels.min())
-    for guess in _guesses(model, components, stay, gains, progress):
+    for guess, work in _guesses(model, components, stay, gains, progress):
         bound = np.clip(np.nan_to_num(guess), levels.min(), np.minimum(stay, levels.max()))
-        margin, passes = 4 * (model.terms + 8) * EPSILON, max(4, _SETTLING // model.matrix.nnz)
+        margin, passes = 4 * (model.terms + 8) * EPSILON, max(4, work // model.matrix.nnz)
         loops.settle(model.rows, *model.schedule, label, margin, levels.min(), bound, passes)
         change, rounding = model.drift(bound[label])
-        if (change >= rounding).all():
+        if (change >= rounding).all() and (bound <= stay).all():
             return bound[label]
     return _lowest_within_reach(model, stay[label])
 
 
 def _guesses(
     model: SparseModel, components: EndComponents, stay: Floats, gains: Floats | None, progress: Progress
-) -> Iterator[Floats]:
-    """By end component, vectors that may pass the test, cheapest first."""
+) -> Iterator[tuple[Floats, int]]:
+    """By end component, vectors that may pass the test, cheapest first, each with the work to spend on lowering it."""
     bound = np.zeros(len(stay) + 1)
     if gains is not None:
         bound[components.label] = np.nan_to_num(gains)
-        yield bound[:-1]
+        yield bound[:-1], _SETTLING // 20
     stopping, stops = _stopping_problem(model, components, stay)
     policy = stopping.first[:-1]
     for step_reward in (0, 1e-13):
         cost = np.where(stops, stopping.cost, -step_reward * np.abs(bound)[stopping.owner])
-        policy, _, bound, *_ = policy_iteration(stopping.with_cost(cost), policy, progress=progress)
-        yield bound[:-1]
+        policy, _, bound, *_ = policy_iteration(stopping.with_cost(cost), policy, progress=progress, start=bound)
+        yield bound[:-1], _SETTLING if step_reward else _SETTLING // 20
 
 
 def _lowest_within_reach(model: SparseModel, levels: Floats) -> Floats:

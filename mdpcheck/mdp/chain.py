@@ -8,9 +8,8 @@ from functools import cached_property
 
 import numpy as np
 from scipy import sparse
-from scipy.sparse import csgraph
 
-from mdpcheck.mdp.escape import Escape, is_small, restricted, superlu
+from mdpcheck.mdp.escape import Escape, is_small, ordered_components, restricted, superlu
 from mdpcheck.mdp.types import Floats, Ints, sum_by
 from mdpcheck.progress import Progress, silent
 
@@ -21,9 +20,9 @@ _ROUGH = 1e-3
 
 def recurrent_classes(matrix: sparse.csr_array) -> Ints:
     """Each state's recurrent class, counted from 0, or −1 for a transient state."""
-    count, component = csgraph.connected_components(matrix, connection="strong")
+    component = ordered_components(matrix)
     source = np.repeat(component, np.diff(matrix.indptr))
-    closed = np.ones(count, dtype=bool)
+    closed = np.ones(component.max() + 1, dtype=bool)
     closed[source[source != component[matrix.indices]]] = False
     return np.where(closed, np.cumsum(closed) - 1, -1)[component]
 
@@ -50,9 +49,9 @@ def escape_from(matrix: sparse.csr_array, states: Ints, progress: Progress, leak
 class MarkovChain:
     """A transition matrix, made ready for solving."""
 
-    def __init__(self, matrix: sparse.csr_array, progress: Progress = silent) -> None:
+    def __init__(self, matrix: sparse.csr_array, progress: Progress = silent, classes: Ints | None = None) -> None:
         self.matrix, self._progress = matrix, progress
-        self.classes = recurrent_classes(matrix)
+        self.classes = recurrent_classes(matrix) if classes is None else classes
         self._recurrent, self._transient = np.flatnonzero(self.classes >= 0), np.flatnonzero(self.classes < 0)
         self._class = self.classes[self._recurrent]
         # A pin that is seldom visited would make the system nearly singular, so look for a popular one.
@@ -166,17 +165,16 @@ class MarkovChain:
     ) -> tuple[Floats, Floats]:
         """The gain and the bias of every state. Each further pass corrects the error of the one before.
 
-        An iterative method begins from the bias `start`. If `rough`, and with one class, it gains only a few digits.
+        An iterative method begins from the bias `start`. If `rough`, it gains only a few digits of the bias.
         """
         recurrent, transient = self._recurrent, self._transient
-        gain, bias, tolerance = np.zeros(len(cost)), np.zeros(len(cost)), _TOLERANCE
-        if not self.direct:
-            if start is not None and np.isfinite(start).all():
-                bias = start - start[self._pins[0]]
-                bias[recurrent] = start[recurrent] - start[self._pins][self._class]
-            if rough and len(self._pins) == 1:
-                passes, tolerance = 1, _ROUGH
-        for _ in range(passes):
+        gain, bias = np.zeros(len(cost)), np.zeros(len(cost))
+        if not self.direct and start is not None and np.isfinite(start).all():
+            bias = start - start[self._pins[0]]
+            bias[recurrent] = start[recurrent] - start[self._pins][self._class]
+        tolerances = [_TOLERANCE] * passes
+        hasty = [_ROUGH] if rough else tolerances
+        for tolerance in tolerances if self._inside.direct or len(self._pins) > 1 else hasty:
             error = cost - gain + self._drift(bias) if bias.any() else cost - gain
             more_gain, more_bias = self._correction(error, tolerance)
             gain[recurrent] += more_gain[self._class]
@@ -185,12 +183,18 @@ class MarkovChain:
             bias[recurrent] -= self._class_mean(bias)[self._class]
         if len(transient):
             gain[transient] = gain[recurrent[np.abs(gain[recurrent]).argmin()]]
-            for _ in range(passes if np.ptp(gain) else 0):
-                gain[transient] += self._outside.solve(self._drift(gain)[transient], tolerance=tolerance)
-            for _ in range(passes):
-                error = (cost - gain + self._drift(bias))[transient]
-                bias[transient] += self._outside.solve(error, tolerance=tolerance)
+            if np.ptp(gain):
+                self._solve_transient(gain, 0, tolerances)
+            self._solve_transient(bias, cost - gain, tolerances if self._outside.direct else hasty)
         return gain, bias
+
+    def _solve_transient(self, values: Floats, cost: Floats | float, tolerances: list[float]) -> None:
+        """Make v = cost + Pv hold on the transient states, in one pass for each tolerance that is needed."""
+        for tolerance in tolerances:
+            error = (cost + self._drift(values))[self._transient]
+            values[self._transient] += self._outside.solve(error, tolerance=tolerance)
+            if self._outside.accurate:
+                break
 
     def occupation(self, start: int) -> tuple[Floats, Floats]:
         """From `start`: the long-run share of time in each state, and the visits to each transient one."""

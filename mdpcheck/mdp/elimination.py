@@ -67,7 +67,7 @@ class System:
                 continue
             sources, targets = before.pop(state), after.pop(state)
             work += (fill + 3 * len(sources)) * step(known) + 2 * (len(targets) + 1) * step(self.bits)
-            if work > limit:
+            if work + len(after) * fill * step(known) / 3 > limit:  # the states that are left are no cheaper
                 return math.inf
             self._order.append(state)
             for source in sources:

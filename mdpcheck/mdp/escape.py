@@ -26,6 +26,8 @@ class Escape:
 
     def __init__(self, factors: Solver | None) -> None:
         self._factors = factors
+        self.accurate = False
+        """Whether its factors were made without subtracting, so that a solve needs no correction."""
         self.failed = False
         """Whether a solve has fallen short of its tolerance."""
 
@@ -77,6 +79,11 @@ def restricted(matrix: sparse.csr_array, states: Ints) -> tuple[sparse.csr_array
 
 def ordered_components(graph: sparse.csr_array) -> Ints:
     """Each state's strongly connected component, numbered so that no edge leads to a higher one."""
+    if graph.shape[0] > _SMALL_STATES:
+        from mdpcheck.mdp import loops, search  # they import Numba
+
+        count = graph.shape[0]
+        return search.strong_components(loops.rows_of(np.arange(count + 1), graph), np.ones(count, dtype=bool))
     component = csgraph.connected_components(graph, connection="strong")[1]
     source, target = np.repeat(component, np.diff(graph.indptr)), component[graph.indices]
     if (target <= source).all():  # SciPy numbers them as its search leaves them, but does not promise to

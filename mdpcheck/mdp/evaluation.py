@@ -1,6 +1,7 @@
 """The long run of one policy: its gain, its recurrent states and the time spent in each."""
 
 from dataclasses import dataclass
+from typing import NamedTuple
 
 import numpy as np
 from scipy import sparse
@@ -13,6 +14,9 @@ from mdpcheck.mdp.orbit import Orbit
 from mdpcheck.mdp.sparse import SparseModel, smallest_cost
 from mdpcheck.mdp.types import ACCURACY, EPSILON, Floats, Gain, Ints, Mask
 from mdpcheck.progress import Progress, silent
+
+_ITERATED = 20_000  # transitions; fewer are factorised at once
+_PATIENCE = 12  # rounds of sweeps
 
 
 @dataclass(frozen=True)
@@ -32,18 +36,28 @@ class LongRun:
     """If not, only the gain's interval is an answer."""
 
 
+class _Found(NamedTuple):
+    """By row."""
+
+    gain: Gain
+    share: Floats
+    visits: Floats | None
+
+
 @np.errstate(over="ignore", invalid="ignore")  # a bias may overflow, which only widens the bounds
 def long_run(orbit: Orbit, progress: Progress = silent) -> LongRun:
     """Evaluate a policy from the initial state."""
     matrix, start = orbit.lumped(), int(orbit.row[0])
     cost = orbit.cost if matrix is orbit.matrix else orbit.matrix @ orbit.cost
-    driven = None if orbit.groups is None else _driven(matrix, cost, orbit.groups)
-    if driven is not None:
-        (classes, share, gain), visits = driven, None
-    else:
-        chain = MarkovChain(matrix, progress)
-        classes, (share, passing) = chain.classes, chain.occupation(start)
-        gain = _gain(chain, cost, start, share, progress)
+    classes = recurrent_classes(matrix)
+    found = None
+    if classes.max() == 0 and orbit.groups is not None:
+        found = _by_groups(matrix, cost, classes == 0, orbit.groups)
+    elif classes.max() == 0 and matrix.nnz > _ITERATED:
+        found = _by_iteration(matrix, cost, classes == 0, start, progress)
+    gain, share, passing = found or _by_solving(MarkovChain(matrix, progress, classes), cost, start, progress)
+    visits = None
+    if passing is not None:
         visits = orbit.matrix.T @ passing
         visits[0] += 1
     recurrent, probability = orbit.matrix.T @ (classes >= 0) > 0, orbit.matrix.T @ share
@@ -53,6 +67,11 @@ def long_run(orbit: Orbit, progress: Progress = silent) -> LongRun:
     converged = gain.width <= ACCURACY * max(abs(gain.gain), smallest_cost(orbit.cost))
     gain = gain.zero_if_possible() if converged else gain
     return LongRun(orbit, gain, int(classes.max()) + 1, recurrent, probability, visits, converged)
+
+
+def _by_solving(chain: MarkovChain, cost: Floats, start: int, progress: Progress) -> _Found:
+    share, visits = chain.occupation(start)
+    return _Found(_gain(chain, cost, start, share, progress), share, visits)
 
 
 def _gain(chain: MarkovChain, cost: Floats, start: int, share: Floats, progress: Progress) -> Gain:
@@ -84,17 +103,44 @@ def _lower(model: SparseModel, chain: MarkovChain, gains: Floats, bias: Floats) 
     return float(np.fmax(lowered_costs(model, bias)[recurrent].min(), model.cost[recurrent].min()))
 
 
-def _driven(matrix: sparse.csr_array, cost: Floats, groups: Ints) -> tuple[Ints, Floats, Gain] | None:
-    """The classes, the stationary law and the gain by iteration, if there is one class and that converges."""
-    classes = recurrent_classes(matrix)
-    if classes.max() > 0:
+def _by_iteration(
+    matrix: sparse.csr_array, cost: Floats, recurrent: Mask, start: int, progress: Progress
+) -> _Found | None:
+    """Plain iteration, if the chain mixes fast. It has one class."""
+    inner = matrix if recurrent.all() else matrix[recurrent][:, recurrent]
+    model = SparseModel.of_chain(inner, cost[recurrent])
+    model.patience = _PATIENCE
+    bounds = iterate(model, 2 * _PATIENCE, progress, hasty=True)
+    if not (bounds.converged and bounds.gain.sharp):
         return None
-    rows = np.flatnonzero(classes == 0)
+    law, steps = np.full(model.n_states, 1 / model.n_states), range(60 * _PATIENCE)
+    for step in steps:
+        before, law = law, inner.T @ law
+        if step % 8 == 0:
+            progress(f"finding the long-run shares of {model.n_states:,} states, step {step + 1}")
+            if np.abs(law - before).sum() < 1e-14:
+                break
+            law = (law + before) / 2
+    else:
+        return None
+    share, visits, here = np.zeros((3, len(cost)))
+    share[recurrent], here[start] = law / law.sum(), 1
+    for _ in steps:
+        here[recurrent] = 0
+        if here.sum() < 1e-15:
+            return _Found(Gain.within(bounds.gain.lower, bounds.gain.upper, (share * cost).sum()), share, visits)
+        visits, here = visits + here, matrix.T @ here
+    return None
+
+
+def _by_groups(matrix: sparse.csr_array, cost: Floats, recurrent: Mask, groups: Ints) -> _Found | None:
+    """Iteration that removes the slow mode of the groups, if that converges. The chain has one class."""
+    rows = np.flatnonzero(recurrent)
     driven, share = _DrivenChain(matrix[rows][:, rows], cost[rows], groups[rows]), np.zeros(len(cost))
     share[rows] = driven.stationary()
     bounds = iterate(driven)
     gain = Gain.within(bounds.gain.lower, bounds.gain.upper, (share * cost).sum())
-    return (classes, share, gain) if bounds.converged else None
+    return _Found(gain, share, None) if bounds.converged else None
 
 
 class _DrivenChain:

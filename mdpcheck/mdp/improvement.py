@@ -4,14 +4,13 @@ A step evaluates the policy exactly, then improves the gain if it can. Only if i
 the bias, among the actions that keep the gain. Periodicity and slow mixing cost it nothing.
 """
 
-from functools import cache, partial
 from typing import NamedTuple
 
 import numpy as np
+from scipy.sparse import csgraph
 
 from mdpcheck.mdp import loops
-from mdpcheck.mdp.chain import MarkovChain, escape_from
-from mdpcheck.mdp.components import end_components, steer
+from mdpcheck.mdp.chain import MarkovChain, escape_from, smallest_by
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress, silent
@@ -44,14 +43,13 @@ def policy_iteration(
     `start` is a guess at the bias, and `chain` is the policy's own, if that is at hand. Where evaluation is
     iterative, it is rough for as long as the policy still changes.
     """
-    components = cache(partial(end_components, model))
     seen: set[int] = set()
-    bias, rough, failures = start, True, 0
+    bias, rough, failures, steps = start, True, 0, 1
     while True:
         seen.add(hash(policy.tobytes()))
         chain = chain or MarkovChain(model.matrix[policy], progress)
         gains, bias = chain.evaluate(model.cost[policy], start=bias, rough=rough)
-        progress(f"policy iteration, step {len(seen)}, gain {gains[model.initial]:.9g}")
+        progress(f"policy iteration, step {steps}, gain {gains[model.initial]:.9g}")
         failures += chain.failed
         if chain.failed and failures == 1:
             policy, bias = _by_vanishing_discount(model, policy, start, progress)
@@ -62,18 +60,17 @@ def policy_iteration(
         noise = 1e-14 * np.maximum(np.abs(gains), model.scale)
         several = bool(np.ptp(gains) > noise.min())
         better = _with_better_gain(model, policy, gains, noise) if several else policy
-        if several and ((better == policy).all() or len(seen) % 4 == 0):
-            steered = policy.copy()
-            steer(model, components(), gains, noise, steered)
+        if several and ((better == policy).all() or steps % 4 == 0):
+            steered = _steered(model, policy, gains, noise)
             better = better if (steered == policy).all() else steered
         if (better == policy).all():
             better = _with_better_bias(model, policy, gains, bias, noise, several)
-        if hash(better.tobytes()) not in seen and len(seen) < max_steps and failures < _MOST_FAILURES:
-            policy, chain = better, None
+        if hash(better.tobytes()) not in seen and steps < max_steps and failures < _MOST_FAILURES:
+            policy, chain, steps = better, None, steps + 1
         elif rough and not chain.direct:
-            rough = False
+            rough, seen = False, set()  # a rough evaluation may have left the best policy behind
         else:
-            return Evaluated(policy, gains, bias, len(seen), chain)
+            return Evaluated(policy, gains, bias, steps, chain)
 
 
 def _by_vanishing_discount(
@@ -97,12 +94,16 @@ def _by_vanishing_discount(
 
 def _relaxed(model: SparseModel, policy: Ints, cost: Floats, slack: Floats, values: Floats) -> Ints:
     better, passes = policy.astype(np.int64), int(np.clip(_RELAXING // model.matrix.nnz, 2, 30))
-    loops.relax(model.rows, *model.schedule, cost, slack, model.moving, values.copy(), better, passes)
+    loops.relax(model.rows, *model.schedule, cost, slack, model.moving, values, better, passes)
     return better
 
 
 def _with_better_gain(model: SparseModel, policy: Ints, gains: Floats, noise: Floats) -> Ints:
-    return _relaxed(model, policy, np.zeros(len(model.cost)), noise[model.owner] * model.moving, gains)
+    """A state that is never returned to gains no more than it is seen to, so a slight gain there is left."""
+    lowered = gains.copy()
+    better = _relaxed(model, policy, np.zeros(len(model.cost)), noise[model.owner] * model.moving, lowered)
+    once = (np.diff(model.schedule.cuts) == 1)[model.components]
+    return policy if (once & (gains - lowered < 1000 * noise))[better != policy].all() else better
 
 
 def _with_better_bias(
@@ -113,4 +114,21 @@ def _with_better_bias(
     slack += (noise + 2 * np.abs(cost[policy] + change[policy]) + 1e-14 * np.abs(bias))[model.owner]
     if several_gains:
         slack[model.drift(gains)[0] > 100 * noise[model.owner] * model.moving] = np.inf
-    return _relaxed(model, policy, cost, slack, bias)
+    return _relaxed(model, policy, cost, slack, bias.copy())
+
+
+def _steered(model: SparseModel, policy: Ints, gains: Floats, slack: Floats) -> Ints:
+    """Send every state towards the lowest gain of its end component, however far away that is."""
+    components, policy = model.end_components, policy.copy()
+    lowest = np.full(components.label.max() + 1, np.inf)
+    np.minimum.at(lowest, components.label, gains)
+    astray = gains > lowest[components.label] + slack
+    if not astray.any():
+        return policy
+    backwards = model.graph(components.inside).T
+    distance = csgraph.dijkstra(backwards, indices=np.flatnonzero(~astray), unweighted=True, min_only=True)
+    nearest = np.minimum.reduceat(distance[model.matrix.indices], model.matrix.indptr[:-1])
+    useful = np.flatnonzero(components.inside & astray[model.owner] & (nearest < distance[model.owner]))
+    chosen = useful[smallest_by((model.matrix @ distance)[useful], model.owner[useful])]
+    policy[model.owner[chosen]] = chosen
+    return policy

@@ -60,6 +60,7 @@ class LargeEscape(Escape):
         """Factorise if that takes no more than this, and say whether it did."""
         if self._band.work[-1] <= work and self._band.entries <= entries:
             self._factors = BandFactors(self._moves, self._leak, self._band, self._progress).solve
+            self.accurate = True
         return self.direct
 
     def _prepare_sweeps(self) -> None:

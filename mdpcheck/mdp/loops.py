@@ -156,12 +156,12 @@ def relax(
 
     A pair replaces the policy's when it is better by more than its slack. Working in place carries an
     improvement along a whole line of states, where a plain step would carry it one state further. A component
-    is left when a pass changes no action, or after so many passes.
+    is left after so many passes, or when one changes no action and, if it is small, hardly any value.
     """
     for component in range(len(cuts) - 1):
-        begin, end = cuts[component], cuts[component + 1]
+        begin, end, fallen = cuts[component], cuts[component + 1], 0.0
         for turn in range(passes if end - begin > 1 else 1):
-            changed = turn == 0
+            changed, before = turn == 0, fallen
             for place in range(begin, end):
                 state = states[place if turn % 2 else begin + end - 1 - place]
                 here, best, held, choice = values[state], 0.0, 0.0, policy[state]
@@ -177,7 +177,8 @@ def relax(
                 if best < held:
                     policy[state], changed = choice, True
                 values[state] += min(best, held)
-            if not changed:
+                fallen += here - values[state]
+            if not changed and (end - begin > 64 or fallen - before <= 1e-3 * fallen):
                 break
 
 

@@ -12,16 +12,28 @@ from mdpcheck.mdp.types import Ints, Mask
 def strong_components(rows: Rows, alive: Mask) -> Ints:
     """Each state's strongly connected component under the live pairs, numbered so that none leads to a higher one."""
     count = len(rows.first) - 1
-    label = np.full(count, -1)
-    _tarjan(rows, alive, label, np.zeros(count, np.int64), np.empty(count, np.int64), np.empty((count, 4), np.int64))
+    label, roots = np.full(count, -1), np.arange(count)
+    # Beginning where most moves lead keeps the numbers close to the states' own, and later loops in the cache.
+    sample = roots[:: count // 1000 + 1]
+    starts, ends = rows.indptr[rows.first[sample]], rows.indptr[rows.first[sample + 1]]
+    ahead = np.sign(rows.indices[starts[starts < ends]] - sample[starts < ends]).sum()
+    _tarjan(
+        rows,
+        alive,
+        roots[::-1].copy() if ahead > 0 else roots,
+        label,
+        np.zeros(count, np.int64),
+        np.empty(count, np.int64),
+        np.empty((count, 4), np.int64),
+    )
     return label
 
 
 @compiled
-def _tarjan(rows: Rows, alive: Mask, label: Ints, low: Ints, pending: Ints, path: Ints) -> None:
+def _tarjan(rows: Rows, alive: Mask, roots: Ints, label: Ints, low: Ints, pending: Ints, path: Ints) -> None:
     """`path` holds, for each state on the way down: itself, its number, and the pair and the entry to go on from."""
     found = waiting = components = 0
-    for root in range(len(label)):
+    for root in roots:
         depth, entered = -1, root if low[root] == 0 else -1
         while entered >= 0 or depth >= 0:
             if entered >= 0:
@@ -63,6 +75,15 @@ def kill_leaving(rows: Rows, label: Ints, alive: Mask) -> int:
                     alive[pair] = False
                     killed += 1
     return killed
+
+
+class EndComponents(NamedTuple):
+    """The largest sets of states that a policy can stay in and move around in for ever."""
+
+    label: Ints
+    """By state. A state in no end component has a label to itself."""
+    inside: Mask
+    """By pair: whether it stays in an end component."""
 
 
 class Schedule(NamedTuple):

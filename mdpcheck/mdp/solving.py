@@ -1,6 +1,6 @@
 """Solving a sparse MDP. Each of these steps runs only if the interval that the one before left is not sharp.
 
-1. Value iteration, for as long as it keeps a good pace.
+1. Value iteration, for as long as it keeps a good pace, unless the model is a chain of many components.
 2. Policy iteration, which copes with slow mixing and with several gains.
 3. The same again with the costs c + Ph − h. They give every policy the same gain, but the values are then near 0,
    so the rounding of a large h no longer counts. That of a state counts only as often as the state is visited.
@@ -17,13 +17,13 @@ import numpy as np
 from mdpcheck.mdp import precise
 from mdpcheck.mdp.bracket import lower_bounds, lowered_costs, upper_bounds
 from mdpcheck.mdp.chain import recurrent_classes
-from mdpcheck.mdp.components import end_components
 from mdpcheck.mdp.improvement import MAX_STEPS, Evaluated, policy_iteration
 from mdpcheck.mdp.iteration import Solution, iterate
 from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import ACCURACY, Floats, Gain, Ints
+from mdpcheck.mdp.types import ACCURACY, SHARP, Floats, Gain, Ints
 from mdpcheck.progress import Progress
 
+_SEARCHED = 5000  # states; fewer are swept in less time than the search takes to load
 _CORRECTING = 20  # steps of policy iteration
 
 
@@ -39,7 +39,7 @@ def optimise(
     model: SparseModel, max_sweeps: int, progress: Progress, start: Floats | None = None
 ) -> tuple[Solution, Ints]:
     """The optimum and a policy that attains it. `start` is a guess at the values, which only affects the time."""
-    swept = iterate(model, max_sweeps, progress, start, hasty=True)
+    swept = iterate(model, 1 if _falls_apart(model) else max_sweeps, progress, start, hasty=True)
     greedy = model.greedy.copy()  # by Odoni's upper bound it attains the interval
     if (swept.converged and swept.gain.sharp) or swept.sweeps >= max_sweeps:
         return swept, greedy
@@ -52,7 +52,7 @@ def optimise(
             model, policy_iteration(model, greedy, min(MAX_STEPS, left), progress, swept.values), progress
         )
         solution = _solution(model, swept, bounded, left)
-        if not _settled(solution):
+        if not _settled(solution) and not (solution.converged and _sharp_in_every_class(bounded, solution.gain)):
             bounded = _corrected(model, bounded, min(_CORRECTING, left - bounded.found.steps), progress)
             solution = _solution(model, swept, bounded, left)
     policy = bounded.found.policy
@@ -63,15 +63,28 @@ def optimise(
     return (swept, greedy) if swept.converged and not solution.converged else (solution, policy)
 
 
+def _falls_apart(model: SparseModel) -> bool:
+    """Whether it is sparse and has no dominant component, so that taking them in order beats sweeping them all."""
+    if model.n_states < _SEARCHED or model.matrix.nnz > 12 * model.n_states:
+        return False
+    return bool(np.diff(model.schedule.cuts).max() < model.n_states / 2)
+
+
 def _settled(solution: Solution) -> bool:
     return solution.gain.sharp if solution.converged else solution.out_of_sweeps
+
+
+def _sharp_in_every_class(bounded: _Bounded, gain: Gain) -> bool:
+    """If so, the width comes from the way to the classes, and a better bias would not narrow it."""
+    recurrent = bounded.found.chain.classes >= 0
+    return bool((bounded.upper - bounded.lower)[recurrent].max() <= SHARP * abs(gain.gain) / 10)
 
 
 def _costs_nothing(model: SparseModel, policy: Ints) -> bool:
     """Whether the policy ends up paying nothing, and no policy can keep earning anything."""
     if model.cost[policy[recurrent_classes(model.matrix[policy]) >= 0]].any():
         return False
-    return bool(model.cost.min() >= 0 or model.cost[end_components(model).inside].min() >= 0)
+    return bool(model.cost.min() >= 0 or model.cost[model.end_components.inside].min() >= 0)
 
 
 def _bounded(model: SparseModel, found: Evaluated, progress: Progress) -> _Bounded:

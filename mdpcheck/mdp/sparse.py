@@ -4,6 +4,7 @@ A policy is an array that gives each state's pair.
 """
 
 from functools import cached_property
+from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -46,7 +47,7 @@ class SparseModel:
         self.rows = loops.rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
-        self._held = self.greedy.copy()
+        self._held: Ints = self.greedy.copy()
         self.scale = smallest_cost(cost)
 
     @classmethod
@@ -63,6 +64,20 @@ class SparseModel:
     def components(self) -> Ints:
         """Each state's strongly connected component, numbered so that no pair leads to a higher one."""
         return search.strong_components(self.rows, np.ones(len(self.cost), dtype=bool))
+
+    @cached_property
+    def end_components(self) -> search.EndComponents:
+        """Drop the pairs that can leave their strongly connected component, until none can."""
+        label, alive, into = self.components, np.ones(len(self.cost), dtype=bool), None
+        for turn in count():
+            if not search.kill_leaving(self.rows, label, alive):
+                break
+            if turn:  # a long line would otherwise lose one state in each turn
+                into = into or loops.links_of(self.matrix.T.tocsr())
+                exits = np.bincount(self.owner[alive & (self.moving > 0)], minlength=self.n_states)
+                search.prune(into.indptr, into.indices, self.owner, alive, exits)
+            label = search.strong_components(self.rows, alive)
+        return search.EndComponents(label, alive)
 
     @cached_property
     def schedule(self) -> search.Schedule:
@@ -106,7 +121,8 @@ class SparseModel:
 
         While the policy still changes, they stop once they have little more to give.
         """
-        matrix, cost = self.matrix[self.greedy], self.cost[self.greedy]
+        matrix = self.matrix[self.greedy] if len(self.cost) > self.n_states else self.matrix
+        cost = self.cost[self.greedy]
         links, spare = loops.links_of(matrix), np.empty_like(out)
         enough = np.ptp(out - values) / 30 if (self.greedy != self._held).any() else 0
         self._held = self.greedy.copy()
