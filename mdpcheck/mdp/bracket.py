@@ -14,8 +14,8 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mdpcheck.mdp import loops
+from mdpcheck.mdp.components import EndComponents, end_components
 from mdpcheck.mdp.improvement import policy_iteration
-from mdpcheck.mdp.search import EndComponents
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import EPSILON, Floats, Mask
 from mdpcheck.progress import Progress, silent
@@ -37,7 +37,7 @@ def lower_bounds(
     residual = lowered_costs(model, values)
     if gains is not None and gains.max() - residual.min() <= _LEVEL * abs(gains.max()):
         return np.full(model.n_states, residual.min())
-    components = model.end_components
+    components = end_components(model)
     label, inside = components
     stay, cheapest = np.full((2, label.max() + 1), np.inf)
     np.minimum.at(stay, label[model.owner[inside]], residual[inside])

@@ -7,10 +7,10 @@ the bias, among the actions that keep the gain. Periodicity and slow mixing cost
 from typing import NamedTuple
 
 import numpy as np
-from scipy.sparse import csgraph
 
 from mdpcheck.mdp import loops
-from mdpcheck.mdp.chain import MarkovChain, escape_from, smallest_by
+from mdpcheck.mdp.chain import MarkovChain, escape_from
+from mdpcheck.mdp.components import steered
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress, silent
@@ -61,8 +61,8 @@ def policy_iteration(
         several = bool(np.ptp(gains) > noise.min())
         better = _with_better_gain(model, policy, gains, noise) if several else policy
         if several and ((better == policy).all() or steps % 4 == 0):
-            steered = _steered(model, policy, gains, noise)
-            better = better if (steered == policy).all() else steered
+            directed = steered(model, policy, gains, noise)
+            better = better if (directed == policy).all() else directed
         if (better == policy).all():
             better = _with_better_bias(model, policy, gains, bias, noise, several)
         if hash(better.tobytes()) not in seen and steps < max_steps and failures < _MOST_FAILURES:
@@ -115,20 +115,3 @@ def _with_better_bias(
     if several_gains:
         slack[model.drift(gains)[0] > 100 * noise[model.owner] * model.moving] = np.inf
     return _relaxed(model, policy, cost, slack, bias.copy())
-
-
-def _steered(model: SparseModel, policy: Ints, gains: Floats, slack: Floats) -> Ints:
-    """Send every state towards the lowest gain of its end component, however far away that is."""
-    components, policy = model.end_components, policy.copy()
-    lowest = np.full(components.label.max() + 1, np.inf)
-    np.minimum.at(lowest, components.label, gains)
-    astray = gains > lowest[components.label] + slack
-    if not astray.any():
-        return policy
-    backwards = model.graph(components.inside).T
-    distance = csgraph.dijkstra(backwards, indices=np.flatnonzero(~astray), unweighted=True, min_only=True)
-    nearest = np.minimum.reduceat(distance[model.matrix.indices], model.matrix.indptr[:-1])
-    useful = np.flatnonzero(components.inside & astray[model.owner] & (nearest < distance[model.owner]))
-    chosen = useful[smallest_by((model.matrix @ distance)[useful], model.owner[useful])]
-    policy[model.owner[chosen]] = chosen
-    return policy

@@ -77,15 +77,6 @@ def kill_leaving(rows: Rows, label: Ints, alive: Mask) -> int:
     return killed
 
 
-class EndComponents(NamedTuple):
-    """The largest sets of states that a policy can stay in and move around in for ever."""
-
-    label: Ints
-    """By state. A state in no end component has a label to itself."""
-    inside: Mask
-    """By pair: whether it stays in an end component."""
-
-
 class Schedule(NamedTuple):
     """The states by component, each component after those that it leads to."""
 

@@ -17,6 +17,7 @@ import numpy as np
 from mdpcheck.mdp import precise
 from mdpcheck.mdp.bracket import lower_bounds, lowered_costs, upper_bounds
 from mdpcheck.mdp.chain import recurrent_classes
+from mdpcheck.mdp.components import end_components
 from mdpcheck.mdp.improvement import MAX_STEPS, Evaluated, policy_iteration
 from mdpcheck.mdp.iteration import Solution, iterate
 from mdpcheck.mdp.sparse import SparseModel
@@ -84,7 +85,7 @@ def _costs_nothing(model: SparseModel, policy: Ints) -> bool:
     """Whether the policy ends up paying nothing, and no policy can keep earning anything."""
     if model.cost[policy[recurrent_classes(model.matrix[policy]) >= 0]].any():
         return False
-    return bool(model.cost.min() >= 0 or model.cost[model.end_components.inside].min() >= 0)
+    return bool(model.cost.min() >= 0 or model.cost[end_components(model).inside].min() >= 0)
 
 
 def _bounded(model: SparseModel, found: Evaluated, progress: Progress) -> _Bounded:

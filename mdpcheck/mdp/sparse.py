@@ -4,7 +4,6 @@ A policy is an array that gives each state's pair.
 """
 
 from functools import cached_property
-from itertools import count
 from typing import NamedTuple
 
 import numpy as np
@@ -64,20 +63,6 @@ class SparseModel:
     def components(self) -> Ints:
         """Each state's strongly connected component, numbered so that no pair leads to a higher one."""
         return search.strong_components(self.rows, np.ones(len(self.cost), dtype=bool))
-
-    @cached_property
-    def end_components(self) -> search.EndComponents:
-        """Drop the pairs that can leave their strongly connected component, until none can."""
-        label, alive, into = self.components, np.ones(len(self.cost), dtype=bool), None
-        for turn in count():
-            if not search.kill_leaving(self.rows, label, alive):
-                break
-            if turn:  # a long line would otherwise lose one state in each turn
-                into = into or loops.links_of(self.matrix.T.tocsr())
-                exits = np.bincount(self.owner[alive & (self.moving > 0)], minlength=self.n_states)
-                search.prune(into.indptr, into.indices, self.owner, alive, exits)
-            label = search.strong_components(self.rows, alive)
-        return search.EndComponents(label, alive)
 
     @cached_property
     def schedule(self) -> search.Schedule:
