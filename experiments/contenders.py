@@ -74,8 +74,9 @@ def storm(file: str, reward: str = "cost", objective: str = "minimize") -> Figur
 
     query = f'R{{"{reward}"}}{objective[:3]}=? [LRA]'
     if file.endswith(".drn"):
-        properties = stormpy.parse_properties(query)
         build, model = timed(lambda: stormpy.build_model_from_drn(file))
+        is_label = model.labeling.contains_label(reward)
+        properties = stormpy.parse_properties(f'LRA{objective[:3]}=? ["{reward}"]' if is_label else query)
     else:
         program = stormpy.parse_prism_program(file)
         properties = stormpy.parse_properties(query, program)

@@ -6,8 +6,8 @@ from measuring import Bench, heading, row
 TITLE = "Ten times the size"
 SIZES = {
     "One queue at load 0.95": ("queue", [100_000], [1_000_000]),
-    "Two queues in tandem": ("tandem", [316], [1000]),
-    "Criss-cross network": ("criss_cross", [46], [100]),
+    "Two queues in tandem": ("tandem", [224], [707]),
+    "Criss-cross network": ("criss_cross", [37], [80]),
     "Lost sales, lead times 5 and 6": ("lost_sales", [5, 37], [6, 43]),
     "Acyclic": ("acyclic", [100_000], [1_000_000]),
     "Walk on a 3-D torus": ("torus", [32], [69]),

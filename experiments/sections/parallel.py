@@ -7,7 +7,7 @@ import contenders
 from measuring import Bench, finish, heading, row, start
 
 TITLE = "Two solves side by side"
-MODELS = {"Criss-cross network": ("criss_cross", [46]), "Lost sales, lead time 5": ("lost_sales", [5, 37])}
+MODELS = {"Criss-cross network": ("criss_cross", [37]), "Lost sales, lead time 5": ("lost_sales", [5, 37])}
 _SETTING_UP = 6  # seconds, after which both begin
 
 

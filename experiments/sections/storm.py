@@ -21,7 +21,7 @@ SHAPES = {
     "Walk on a 3-D torus": ("torus", 30),
 }
 EXAMPLES = [
-    ("coin2", "K=64", "steps"),
+    ("coin2", "K=32", "all_coins_equal_1"),
     ("firewire", "delay=36,fast=0.5", "time"),
     ("leader4", None, "rounds"),
 ]

@@ -32,6 +32,8 @@ _DEAREST = 2e11  # multiplications
 _CAREFUL = 1e-4  # a looser tolerance is not worth that
 _TRIAL = (4, 20)  # so many steps of Gauss–Seidel must gain such a factor
 _STALL = (40, 3)  # the same for multigrid
+_ROUGH_STALL = (16, 2)
+_HUB = 5000  # neighbours
 _KEPT = 12  # directions
 
 
@@ -83,7 +85,9 @@ class LargeEscape(Escape):
             if self._factorise(_CHEAP * self._size, _CHEAP_ENTRIES):
                 return None
             self._coarsen()
-        x, reached = self._attempt(right, transposed, tolerance, extra, _STALL)
+        x, reached = self._attempt(
+            right, transposed, tolerance, extra, _STALL if tolerance < _CAREFUL else _ROUGH_STALL
+        )
         worth = _DEAREST if tolerance < _CAREFUL else 2 * self._steps * _CYCLE * self._size
         if not reached and self._factorise(worth, min(1.5e9, memory_limit()) / 8):
             return None
@@ -140,6 +144,9 @@ def _updated(
 def _by_levels(moves: sparse.csr_array, component: Ints) -> Ints:
     """The reverse Cuthill–McKee order of each component, which keeps neighbours close."""
     inside = component[moves.indices] == np.repeat(component, np.diff(moves.indptr))
+    degree = np.diff(moves.indptr) + np.bincount(moves.indices, minlength=len(component))
+    if (hub := degree > _HUB).any():  # it would make neighbours of all, and SciPy sorts them in quadratic time
+        inside &= ~hub[moves.indices] & ~np.repeat(hub, np.diff(moves.indptr))
     pattern = sparse.csr_array((inside, moves.indices, moves.indptr), shape=moves.shape)
     return csgraph.reverse_cuthill_mckee(pattern + pattern.T.tocsr(), symmetric_mode=True)
 

@@ -29,6 +29,7 @@ BRIEF = 0.5
 """The work that it is worth to confirm or sharpen an answer."""
 
 _IN_FRACTIONS = 2.0  # at most this much of the work
+_READING = 4.0
 _PRECISIONS = (512, 4096, 32768)
 _HUGE = 1e300
 
@@ -47,15 +48,14 @@ class _Rounded(NamedTuple):
 
 def within_reach(model: SparseModel, budget: float) -> bool:
     """Whether reading the floats as fractions leaves most of the budget."""
-    return 1e-5 * model.matrix.nnz + 1e-4 * model.n_states <= budget / 4
+    return 1e-5 * model.matrix.nnz + 1e-4 * model.n_states <= min(budget / 4, _READING)
 
 
 def solve(model: SparseModel, policy: Ints, budget: float, progress: Progress) -> tuple[Solution, Ints] | None:
     """A converged solution and its policy, starting from `policy`, or None if that is too dear."""
     if not within_reach(model, budget):
         return None
-    progress("floating point cannot decide, so reading the model as fractions")
-    fractions = recovered(model)
+    fractions = recovered(model, progress)
     if (found := _optimum(fractions, policy, budget, progress)) is None:
         return None
     lower, upper = _interval(model, found, fractions.rounded)
@@ -64,7 +64,7 @@ def solve(model: SparseModel, policy: Ints, budget: float, progress: Progress) -
     losses, regrets = found.losses, found.regrets
     if fractions.rounded and len(model.cost) > model.n_states:
         for shake in (1, -1):
-            if (other := _optimum(recovered(model, shake), found.policy, budget, progress)) is None:
+            if (other := _optimum(recovered(model, progress, shake), found.policy, budget, progress)) is None:
                 return None
             losses = np.where(_stands(found.losses, other.losses), losses, 0)
             regrets = np.where(_stands(found.regrets, other.regrets), regrets, 0)

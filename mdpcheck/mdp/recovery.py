@@ -14,6 +14,7 @@ from itertools import pairwise
 from mdpcheck.mdp.rationals import RationalMDP, Row
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import EPSILON
+from mdpcheck.progress import Progress, counted
 
 UNCERTAINTY = 16 * EPSILON
 """How far, relatively, a float may be from the number that was meant."""
@@ -33,7 +34,7 @@ def simple(number: float) -> Fraction | None:
     return fraction if close and abs(fraction.numerator) * fraction.denominator < 2**42 else None
 
 
-def recovered(model: SparseModel, shake: int = 0) -> RationalMDP:
+def recovered(model: SparseModel, progress: Progress, shake: int = 0) -> RationalMDP:
     """With `shake` 1 or −1, each uncertain number is moved by its uncertainty, this way or that at random."""
     known, dice, uncertain = cache(simple), random.Random(0), set()
 
@@ -44,7 +45,8 @@ def recovered(model: SparseModel, shake: int = 0) -> RationalMDP:
         return Fraction(number * (1 + shake * UNCERTAINTY * dice.uniform(-1, 1)))
 
     targets, chances = model.matrix.indices.tolist(), model.matrix.data.tolist()
-    rows = [_row(targets[a:b], chances[a:b], meant) for a, b in pairwise(model.matrix.indptr.tolist())]
+    spans = counted(list(pairwise(model.matrix.indptr.tolist())), progress, "reading the model as fractions")
+    rows = [_row(targets[start:stop], chances[start:stop], meant) for start, stop in spans]
     cost = list(map(meant, model.cost.tolist()))
     return RationalMDP(model.first.tolist(), rows, cost, bool(uncertain))
 

@@ -37,7 +37,7 @@ class Gain:
     @classmethod
     def within(cls, lower: float, upper: float, estimate: float | None = None) -> "Gain":
         """The estimate moved into the interval, or else the interval's middle."""
-        gain = (lower + upper) / 2 if estimate is None else min(max(estimate, lower), upper)
+        gain = (lower + upper) / 2 if estimate is None or np.isnan(estimate) else min(max(estimate, lower), upper)
         return cls(float(gain) + 0.0, float(lower) + 0.0, float(upper) + 0.0)  # adding 0 turns −0 into 0
 
     @property
