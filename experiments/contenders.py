@@ -5,6 +5,7 @@ a solve. The other tools stop at a tolerance of 1e-6, which is Storm's default; 
 """
 
 import time
+import warnings
 from itertools import pairwise
 from typing import Any
 
@@ -125,6 +126,7 @@ def pymdptoolbox(file: str) -> Figures:
 
     import mdpcheck
 
+    warnings.simplefilter("ignore")  # it warns about its own use of SciPy
     transitions, costs = mdpcheck.read_mdp(file).to_arrays()
     solver = RelativeValueIteration(transitions, -costs, epsilon=1e-6, max_iter=100_000)
     seconds, _ = timed(solver.run)

@@ -1,4 +1,7 @@
-"""Warm calls of `verify` on the full MDP of `bench` with longer lead times. The longest runs once, and needs 6 GB."""
+"""Warm calls of `verify` on the full MDP of `bench` with longer lead times.
+
+The longest runs once, and needs 14 GB to be free.
+"""
 
 import contenders
 from inputs import instance_file, with_lead_time

@@ -46,7 +46,6 @@ class SparseModel:
         self.rows = loops.rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
-        self._held: Ints = self.greedy.copy()
         self.scale = smallest_cost(cost)
 
     @classmethod
@@ -102,20 +101,13 @@ class SparseModel:
         return residual.min(), residual.max(), max(np.abs(values).max(), np.abs(out).max())
 
     def improve(self, values: Floats, out: Floats) -> None:
-        """Sweeps of the greedy policy alone, which read a fraction of the matrix.
-
-        While the policy still changes, they stop once they have little more to give.
-        """
+        """Sweeps of the greedy policy alone, which read a fraction of the matrix."""
         matrix = self.matrix[self.greedy] if len(self.cost) > self.n_states else self.matrix
         cost = self.cost[self.greedy]
         links, spare = loops.links_of(matrix), np.empty_like(out)
-        enough = np.ptp(out - values) / 30 if (self.greedy != self._held).any() else 0
-        self._held = self.greedy.copy()
-        for turn in range(_POLICY_SWEEPS // 2):
+        for _ in range(_POLICY_SWEEPS // 2):
             in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, out, spare)
             in_parallel(loops.step, self.n_states, matrix.nnz, links, cost, spare, out)
-            if turn % 2 and np.ptp(out - spare) < enough:
-                break
         out += spare  # the average of two successive sweeps damps a periodic chain
         out *= 0.5
         out -= out[self.initial]
