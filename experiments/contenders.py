@@ -42,6 +42,7 @@ def general(file: str, reward: str = "cost", objective: str = "minimize") -> Fig
     import mdpcheck
 
     _load_compiled_loops()
+    mdpcheck.solve(mdpcheck.from_arrays([[[0, 1], [1, 0]]], [0, 2]), "minimize")  # imports the rest
     model = mdpcheck.read_mdp(file)
     seconds, optimum = timed(lambda: mdpcheck.solve(model, objective, reward=reward))
     assert optimum.converged
