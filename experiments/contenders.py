@@ -39,15 +39,24 @@ def _load_compiled_loops() -> None:
 
 
 def general(file: str, reward: str = "cost", objective: str = "minimize") -> Figures:
+    """`seconds` is the public call, which also keys three results by the states' names; `alone` ends with arrays."""
     import mdpcheck
+    from mdpcheck.mdp.solving import optimise
+    from mdpcheck.mdp.sparse import SparseModel
+    from mdpcheck.mdp.types import MAX_SWEEPS
+    from mdpcheck.progress import silent
 
     _load_compiled_loops()
     mdpcheck.solve(mdpcheck.from_arrays([[[0, 1], [1, 0]]], [0, 2]), "minimize")  # imports the rest
     model = mdpcheck.read_mdp(file)
+    cost = model._reward(reward) if objective == "minimize" else -model._reward(reward)
+    alone, _ = timed(
+        lambda: optimise(SparseModel(model._first, model._matrix, cost, model.initial), MAX_SWEEPS, silent)
+    )
     seconds, optimum = timed(lambda: mdpcheck.solve(model, objective, reward=reward))
     assert optimum.converged
     size = {"states": len(model.states), "transitions": model.transitions}
-    return {"seconds": seconds, "gain": optimum.gain, "width": optimum.upper - optimum.lower, **size}
+    return {"seconds": seconds, "alone": alone, "gain": optimum.gain, "width": optimum.upper - optimum.lower, **size}
 
 
 def shape(name: str, arguments: list[Any], not_before: float = 0) -> Figures:
