@@ -1,0 +1,229 @@
+"""The class that a user subclasses, and the three markers that go with it: `bound`, `policy` and `claim`."""
+
+import inspect
+from collections.abc import Callable, Iterable, Mapping
+from functools import cached_property
+from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar, dataclass_transform, overload
+
+from mdpcheck.errors import InputError, suggest
+from mdpcheck.model.faults import place_of
+from mdpcheck.model.parameters import Bound, Parameter, declared, plain
+
+F = TypeVar("F", bound=Callable[..., Any])
+Outcomes = Iterable[tuple[float, Any, float]]
+"""The type of what `step` and `events` give."""
+
+
+class OptimumView(Protocol):
+    """What a claim is given. If it asks about a state that the model does not reach, that test is skipped."""
+
+    gain: float
+    """The optimal average."""
+
+    def value(self, state: Any) -> float:
+        """The relative value: what starting here costs, or earns, more than starting in the initial state."""
+
+    def actions(self, state: Any) -> tuple[Any, ...]:
+        """Every optimal action."""
+
+
+def bound(start: int) -> int:
+    """As a field's default: the field truncates the model, and larger is wider.
+
+    It begins at `start`, and is widened until it no longer matters. A value that the user sets is kept.
+    """
+    if isinstance(start, bool) or not isinstance(start, int) or start < 0:
+        raise InputError(f"bound({start!r}) will not do. Start a bound at a whole number, 0 or more.")
+    return Bound(start)
+
+
+@overload
+def policy(method: F, /) -> F: ...
+@overload
+def policy(**ranges: Iterable[Any] | Callable[[Any], Iterable[Any]]) -> Callable[[F], F]: ...
+def policy(method: Any = None, /, **ranges: Any) -> Any:
+    """Mark a method of the state as a candidate policy. With ranges for its further arguments, it is a family.
+
+    A range may be a function of the model, as in `level=lambda self: range(self.capacity)`.
+    """
+
+    def mark(method: Any) -> Any:
+        if not inspect.isfunction(method):
+            raise InputError("a family's ranges go by name. Write it like @mdpcheck.policy(level=range(9)).")
+        arguments = list(inspect.signature(method).parameters.values())
+        needed = {argument.name for argument in arguments[2:] if argument.default is argument.empty}
+        if len(arguments) < 2 or not needed <= set(ranges) <= {argument.name for argument in arguments[2:]}:
+            raise InputError(
+                f"{place_of(method)}: the policy {method.__name__} must take self, the state, and one argument for "
+                "each range. Write it like @mdpcheck.policy(level=range(9)) above def rule(self, state, level)."
+            )
+        for name, values in ranges.items():
+            if not callable(values) and (isinstance(values, str) or not isinstance(values, Iterable)):
+                raise InputError(f"{place_of(method)}: {name}={values!r} is not a range. Write it like range(9).")
+        vars(method)["_ranges"] = {name: v if callable(v) else tuple(v) for name, v in ranges.items()}
+        return method
+
+    return mark if method is None else mark(method)
+
+
+def claim(method: F) -> F:
+    """Mark a method of (state, optimum) as a claim. It returns a margin (0 or more holds), a bool, or None to skip."""
+    if not inspect.isfunction(method) or len(inspect.signature(method).parameters) != 3:
+        raise InputError(f"{place_of(method)}: a claim must be a method that takes self, the state and the optimum.")
+    vars(method)["_is_claim"] = True
+    return method
+
+
+@dataclass_transform(kw_only_default=True, frozen_default=True)
+class Model:
+    """An average-cost model. Annotated fields are its parameters, and the docstring describes it.
+
+    Define `initial()` and `actions(state)`. In discrete time, `step(state, action)` yields (probability, next state,
+    cost). In continuous time, `events(state, action)` yields (rate, next state, lump cost), and
+    `cost_rate(state, action)` gives the cost per unit of time.
+
+    >>> class Coin(Model):
+    ...     heads: float = 0.5
+    ...     def initial(self): return 0
+    ...     def actions(self, state): return ["toss"]
+    ...     def step(self, state, action): return [(self.heads, 1, 2), (1 - self.heads, 0, 0)]
+    >>> Coin().replace(heads="1/4")
+    Coin(heads=0.25)
+    """
+
+    objective: ClassVar[str] = "minimize"
+
+    def __init__(self, **values: Any) -> None:
+        kind = type(self)
+        _require_complete(kind)
+        parameters = parameters_of(kind)
+        require_known(kind, values)
+        given = {name: value for name, value in values.items() if value is not None}
+        for name, parameter in parameters.items():
+            vars(self)[name] = parameter.read(given[name]) if name in given else parameter.default()
+        vars(self).update(_given=frozenset(given), _name=kind.__name__)
+
+    if TYPE_CHECKING:  # the methods and fields are the subclass's
+
+        def __getattr__(self, name: str) -> Any: ...
+
+    def replace(self, **changes: Any) -> Self:
+        """A copy with other values for some parameters. None restores the default, and makes a bound automatic."""
+        copy = type(self)(**({name: getattr(self, name) for name in self._given} | changes))
+        return named(copy, self._name)
+
+    def to_dict(self) -> dict[str, Any]:
+        """The parameters as a TOML file holds them, without the bounds that are left automatic."""
+        automatic = bounds_of(self).keys() - self._given
+        return {name: plain(getattr(self, name)) for name in parameters_of(type(self)) if name not in automatic}
+
+    def __setattr__(self, name: str, value: Any) -> None:
+        raise AttributeError(f"a model is frozen, so {name} cannot be set. Use replace, or a cached_property.")
+
+    def __delattr__(self, name: str) -> None:
+        raise AttributeError(f"a model is frozen, so {name} cannot be deleted.")
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, Model) and type(other) is type(self) and self.to_dict() == other.to_dict()
+
+    def __hash__(self) -> int:
+        return hash((type(self), tuple(self.to_dict())))
+
+    def __repr__(self) -> str:
+        return f"{type(self).__name__}({', '.join(f'{name}={value!r}' for name, value in self.to_dict().items())})"
+
+
+def is_complete(kind: type[Model]) -> bool:
+    return hasattr(kind, "initial") and hasattr(kind, "actions") and (hasattr(kind, "step") or hasattr(kind, "events"))
+
+
+def _require_complete(kind: type[Model]) -> None:
+    """Refuse a class that lacks a method, or mixes the two kinds of time."""
+
+    def missing(method: str, what: str) -> InputError:
+        near = suggest(method, [name for name in dir(kind) if not name.startswith("_")])
+        hint = f" Is {near[13:-1]} misspelt?" if near.startswith("Did you mean") else ""
+        return InputError(f"{place_of(kind)}: {kind.__name__} has no method {what}.{hint}")
+
+    for method, what in (
+        ("initial", "initial(self), which gives the first state"),
+        ("actions", "actions(self, state)"),
+    ):
+        if not callable(getattr(kind, method, None)):
+            raise missing(method, what)
+    if not hasattr(kind, "step") and not hasattr(kind, "events"):
+        raise missing("step", "step(self, state, action) for discrete time, nor events(self, state, action) for rates")
+    if hasattr(kind, "step") and (hasattr(kind, "events") or hasattr(kind, "cost_rate")):
+        raise InputError(
+            f"{place_of(kind)}: {kind.__name__} has step, which is for discrete time, beside events or cost_rate, "
+            "which are for continuous time. Keep one kind."
+        )
+    if kind.objective not in ("minimize", "maximize"):
+        raise InputError(f"{place_of(kind)}: the objective is {kind.objective!r}. Use 'minimize' or 'maximize'.")
+
+
+def parameters_of(kind: type[Model]) -> dict[str, Parameter]:
+    if "_parameters" not in vars(kind):
+        kind._parameters = declared(kind, Model)  # type: ignore[attr-defined]
+    return vars(kind)["_parameters"]
+
+
+def require_known(kind: type[Model], names: Iterable[str]) -> None:
+    parameters = parameters_of(kind)
+    for name in names:
+        if name not in parameters:
+            hint = suggest(name, parameters) if parameters else "It has none."
+            raise InputError(f"{kind.__name__} has no parameter {name}. {hint}")
+
+
+def named(model: Any, name: str) -> Any:
+    """Give a new model the name that output shows."""
+    vars(model)["_name"] = name
+    return model
+
+
+def in_continuous_time(model: Model) -> bool:
+    return hasattr(type(model), "events")
+
+
+def description_of(kind: type[Model]) -> str:
+    """The docstring of the nearest of the user's classes that has one."""
+    own = (base.__doc__ for base in kind.__mro__ if issubclass(base, Model) and base is not Model)
+    return inspect.cleandoc(next(filter(None, own), ""))
+
+
+def bounds_of(model: Model) -> dict[str, int]:
+    return {name: getattr(model, name) for name, each in parameters_of(type(model)).items() if each.is_bound}
+
+
+def bounds_set_by_user(model: Model) -> frozenset[str]:
+    return frozenset(bounds_of(model)) & model._given
+
+
+def with_bounds(model: Model, bounds: Mapping[str, int]) -> Model:
+    """The model on other bounds. They do not count as set by the user."""
+    if bounds == bounds_of(model):
+        return model
+    copy = model.replace(**bounds)
+    vars(copy)["_given"] = model._given
+    return copy
+
+
+def _marked(kind: type[Model], mark: str) -> dict[str, Callable[..., Any]]:
+    """In the order of their declaration, with those of a subclass first."""
+    names = dict.fromkeys(name for base in kind.__mro__ for name in vars(base))
+    methods = {name: inspect.getattr_static(kind, name) for name in names}
+    return {name: method for name, method in methods.items() if inspect.isfunction(method) and mark in vars(method)}
+
+
+def policies_of(kind: type[Model]) -> dict[str, Callable[..., Any]]:
+    return _marked(kind, "_ranges")
+
+
+def claims_of(kind: type[Model]) -> dict[str, Callable[..., Any]]:
+    return _marked(kind, "_is_claim")
+
+
+def is_computed(kind: type, name: str) -> bool:
+    """Whether an attribute is a property. A model is frozen, so any property has one value."""
+    return isinstance(inspect.getattr_static(kind, name, None), property | cached_property)

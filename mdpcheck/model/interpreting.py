@@ -1,0 +1,156 @@
+"""Running a model's methods as plain Python, and checking all that they give.
+
+This is the meaning of a model. The compiled builder is held against it, and leaves every error to it.
+"""
+
+import inspect
+import math
+from collections.abc import Callable, Hashable
+from typing import Any, NamedTuple
+
+from mdpcheck.mdp.matrix import NOISE, ROUNDING
+from mdpcheck.model.base import Model, in_continuous_time
+from mdpcheck.model.faults import ModelError, fault, place_of, raised, running
+
+LARGEST_COST = 1e150
+_MOST_OUTCOMES = 2_000_000  # of one action, and actions of one state
+
+
+class Pair(NamedTuple):
+    """A state with one of its actions."""
+
+    action: Hashable
+    weights: dict[Hashable, float]
+    """By successor: a probability, or a rate. A row of rates begins with the state itself."""
+    cost: float
+    """Expected, in a period or per unit of time."""
+
+
+class Interpreter:
+    def __init__(self, model: Model) -> None:
+        self.model, self.continuous = model, in_continuous_time(model)
+        self.moves: Callable[[Any, Any], Any] = model.events if self.continuous else model.step
+        self.cost_rate: Callable[[Any, Any], Any] | None = getattr(model, "cost_rate", None)
+        self.forbidding = math.inf if model.objective == "minimize" else -math.inf
+        """The cost that forbids an action."""
+        self.outcomes = 0
+        """How many it has been given, which measures its work."""
+
+    def initial(self) -> Hashable:
+        with running(self.model.initial):
+            state = self.model.initial()
+        if not _hashable(state):
+            raise fault(place_of(self.model.initial), f"the state {state!r} is not hashable. Use a tuple for a list.")
+        return state
+
+    def actions(self, state: Hashable) -> list[Hashable]:
+        place = self.model.actions
+        try:
+            given = place(state)
+            if isinstance(given, str) or not hasattr(given, "__iter__"):
+                raise fault(place_of(place), f"actions gave {given!r}. Return a list, a tuple or a range.", state)
+            actions = []
+            for action in given:
+                actions.append(action)
+                if len(actions) > _MOST_OUTCOMES:
+                    raise fault(place_of(place), "the actions never end. Limit them with mdpcheck.bound.", state)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise raised(error, place, state) from None
+        if not actions:
+            raise fault(place_of(place), "there is no action. Give it one, if only to wait.", state)
+        try:
+            return list(dict.fromkeys(actions))
+        except TypeError:
+            raise fault(place_of(place), "an action is not hashable. Use a tuple for a list.", state) from None
+
+    def pairs(self, state: Hashable) -> list[Pair]:
+        pairs = [self.pair(state, action) for action in self.actions(state)]
+        if allowed := [pair for pair in pairs if pair.cost != self.forbidding]:
+            return allowed
+        raise fault(place_of(self.moves), "there is no action whose cost is finite. Give it one.", state)
+
+    def pair(self, state: Hashable, action: Hashable) -> Pair:
+        weights: dict[Hashable, float] = {state: 0.0} if self.continuous else {}
+        total = cost = 0.0
+        count = 0
+        try:
+            outcomes = self.moves(state, action)
+            if outcomes is None:
+                raise self._fault(None, "nothing was given. Yield each outcome.", state, action)
+            for outcome in outcomes:
+                count += 1
+                try:
+                    weight, successor, lump = outcome
+                    if not 0 < weight < math.inf:
+                        if -NOISE <= weight <= 0 and count <= _MOST_OUTCOMES:
+                            continue
+                        raise ValueError
+                    weight = float(weight)
+                    weights[successor] = weights.get(successor, 0.0) + weight
+                    total += weight
+                    cost += weight * float(+lump)
+                except (TypeError, ValueError, OverflowError):
+                    raise self._fault(outcomes, self._what_is_wrong(outcome, count), state, action) from None
+                if count > _MOST_OUTCOMES:
+                    raise self._fault(outcomes, self._what_is_wrong(outcome, count), state, action)
+            if self.cost_rate is not None:
+                cost += self._rate_of_cost(self.cost_rate(state, action), state, action)
+        except MemoryError:
+            raise
+        except (Exception, SystemExit) as error:
+            raise raised(error, self.moves, state, action) from None
+        self.outcomes += count + 1
+        if cost == self.forbidding:
+            return Pair(action, {}, cost)
+        if not abs(cost) <= LARGEST_COST:
+            raise self._fault(None, f"the cost is {cost}. Use finite numbers, below {LARGEST_COST:g}.", state, action)
+        if self.continuous or total == 1:
+            return Pair(action, weights, cost)
+        if abs(total - 1) > ROUNDING:
+            problem = f"the probabilities sum to {total:.10g}, not 1. Mend them, or add what is missing."
+            raise self._fault(None, problem, state, action)
+        return Pair(action, {successor: weight / total for successor, weight in weights.items()}, cost / total)
+
+    def _rate_of_cost(self, given: Any, state: Hashable, action: Hashable) -> float:
+        try:
+            return float(+given)
+        except (TypeError, ValueError, OverflowError):
+            raise fault(
+                place_of(self.cost_rate), f"cost_rate gave {given!r}. Return a number.", state, action
+            ) from None
+
+    def _fault(self, outcomes: Any, problem: str, state: Hashable, action: Hashable) -> ModelError:
+        return fault(place_of(outcomes if inspect.isgenerator(outcomes) else self.moves), problem, state, action)
+
+    def _what_is_wrong(self, outcome: Any, count: int) -> str:
+        word = "rate" if self.continuous else "probability"
+        if count > _MOST_OUTCOMES:
+            return "the outcomes never end. Fold the tail of the law into its last value."
+        if not isinstance(outcome, tuple | list) or len(outcome) != 3:
+            return f"the outcome is {outcome!r}. Yield ({word}, next state, cost)."
+        weight, successor, lump = outcome
+        if not _is_number(weight) or not math.isfinite(weight):
+            return f"the {word} is {weight!r}. Yield ({word}, next state, cost), with a finite number first."
+        if weight < 0:
+            return f"the {word} {weight} is negative. It must be 0 or more."
+        if not _hashable(successor):
+            return f"the next state {successor!r} is not hashable. Use a tuple for a list."
+        return f"the cost is {lump!r}. Yield ({word}, next state, cost), with a number last."
+
+
+def _is_number(value: Any) -> bool:
+    try:
+        float(+value)
+    except (TypeError, ValueError, OverflowError):
+        return False
+    return True
+
+
+def _hashable(value: Any) -> bool:
+    try:
+        hash(value)
+    except TypeError:
+        return False
+    return True
