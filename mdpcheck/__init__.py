@@ -1,4 +1,4 @@
-"""Check whether a policy is average-cost optimal, on a two-supplier assembly system or on any finite MDP.
+"""Check whether a policy is average-cost optimal, on a model of your own or on a two-supplier assembly system.
 
 The names in __all__ are the public interface; the subpackages are not. Each is imported when first used.
 
@@ -14,62 +14,62 @@ from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.version import __version__
 
 if TYPE_CHECKING:
+    from mdpcheck.api.certifying import certify, check
+    from mdpcheck.api.loading import examples, load, save
+    from mdpcheck.api.reporting import plot_gap, plot_graph, plot_policy, plot_regret, write_report
+    from mdpcheck.api.suites import read_results, run_suite, search
+    from mdpcheck.api.verifying import crosscheck, diff, export, solve, structure, to_mdp, verify
     from mdpcheck.assembly.audit.auditing import Audit, audit
     from mdpcheck.assembly.mdps.costing import TableCosts, table
-    from mdpcheck.assembly.mdps.exporting import export, to_mdp
-    from mdpcheck.assembly.proofs.certificates import certify
-    from mdpcheck.assembly.proofs.checking import check
     from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
-    from mdpcheck.assembly.reports.policy_plots import plot_graph, plot_regret
     from mdpcheck.assembly.system.candidates import State
     from mdpcheck.assembly.system.instance import Bounds, Instance, Phase
-    from mdpcheck.assembly.system.loading import examples, load, save
     from mdpcheck.assembly.system.table_files import read_table
     from mdpcheck.assembly.system.tables import Table
-    from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, crosscheck
-    from mdpcheck.assembly.verdicts.differences import Diff, Difference, diff
-    from mdpcheck.assembly.verdicts.results import Claim, Verification
-    from mdpcheck.assembly.verdicts.verification import verify
     from mdpcheck.certificate.result import Proof
     from mdpcheck.formats.arrays import from_arrays
     from mdpcheck.formats.storage import read_mdp, read_policy, write_mdp
     from mdpcheck.mdp.matrix import MDP
     from mdpcheck.mdp.types import Gain
+    from mdpcheck.model.base import Model, OptimumView, Outcomes, bound, claim, policy
     from mdpcheck.model.exploring import explore
-    from mdpcheck.proof.matrices import Optimum, PolicyComparison, compare, solve
-    from mdpcheck.report.writing import write_report
-    from mdpcheck.suite.counterexamples import Search, search
-    from mdpcheck.suite.results import SuiteResults, read_results
-    from mdpcheck.suite.running import run_suite
+    from mdpcheck.proof.crosschecks import Crosscheck
+    from mdpcheck.proof.differences import Diff, Difference
+    from mdpcheck.proof.matrices import PolicyComparison, compare
+    from mdpcheck.proof.optimum import Optimum
+    from mdpcheck.proof.results import Claim, Verification
+    from mdpcheck.proof.structure import Structure
+    from mdpcheck.suite.counterexamples import Search
+    from mdpcheck.suite.results import SuiteResults
 
 _HOMES = {
-    "assembly.system.candidates": ("State",),
-    "assembly.mdps.costing": ("TableCosts", "table"),
-    "assembly.mdps.exporting": ("export", "to_mdp"),
-    "assembly.system.instance": ("Bounds", "Instance", "Phase"),
-    "assembly.system.loading": ("examples", "load", "save"),
-    "assembly.system.tables": ("Table",),
-    "assembly.system.table_files": ("read_table",),
-    "mdp.matrix": ("MDP",),
-    "model.exploring": ("explore",),
-    "formats.arrays": ("from_arrays",),
-    "proof.matrices": ("Optimum", "PolicyComparison", "compare", "solve"),
-    "formats.storage": ("read_mdp", "read_policy", "write_mdp"),
-    "mdp.types": ("Gain",),
-    "assembly.proofs.certificates": ("certify",),
-    "assembly.proofs.checking": ("check",),
-    "assembly.proofs.unbounded": ("UnboundedProof", "prove"),
-    "certificate.result": ("Proof",),
-    "assembly.verdicts.crosschecks": ("Crosscheck", "crosscheck"),
-    "assembly.verdicts.differences": ("Diff", "Difference", "diff"),
-    "assembly.verdicts.results": ("Claim", "Verification"),
-    "assembly.verdicts.verification": ("verify",),
-    "assembly.reports.policy_plots": ("plot_graph", "plot_regret"),
-    "report.writing": ("write_report",),
+    "api.certifying": ("certify", "check"),
+    "api.loading": ("examples", "load", "save"),
+    "api.reporting": ("plot_gap", "plot_graph", "plot_policy", "plot_regret", "write_report"),
+    "api.suites": ("read_results", "run_suite", "search"),
+    "api.verifying": ("crosscheck", "diff", "export", "solve", "structure", "to_mdp", "verify"),
     "assembly.audit.auditing": ("Audit", "audit"),
-    "suite.counterexamples": ("Search", "search"),
-    "suite.results": ("SuiteResults", "read_results"),
-    "suite.running": ("run_suite",),
+    "assembly.mdps.costing": ("TableCosts", "table"),
+    "assembly.proofs.unbounded": ("UnboundedProof", "prove"),
+    "assembly.system.candidates": ("State",),
+    "assembly.system.instance": ("Bounds", "Instance", "Phase"),
+    "assembly.system.table_files": ("read_table",),
+    "assembly.system.tables": ("Table",),
+    "certificate.result": ("Proof",),
+    "formats.arrays": ("from_arrays",),
+    "formats.storage": ("read_mdp", "read_policy", "write_mdp"),
+    "mdp.matrix": ("MDP",),
+    "mdp.types": ("Gain",),
+    "model.base": ("Model", "OptimumView", "Outcomes", "bound", "claim", "policy"),
+    "model.exploring": ("explore",),
+    "proof.crosschecks": ("Crosscheck",),
+    "proof.differences": ("Diff", "Difference"),
+    "proof.matrices": ("PolicyComparison", "compare"),
+    "proof.optimum": ("Optimum",),
+    "proof.results": ("Claim", "Verification"),
+    "proof.structure": ("Structure",),
+    "suite.counterexamples": ("Search",),
+    "suite.results": ("SuiteResults",),
 }
 
 __all__ = [
@@ -83,12 +83,16 @@ __all__ = [
     "Gain",
     "InputError",
     "Instance",
+    "Model",
     "Optimum",
+    "OptimumView",
+    "Outcomes",
     "Phase",
     "PolicyComparison",
     "Proof",
     "Search",
     "State",
+    "Structure",
     "SuiteResults",
     "Table",
     "TableCosts",
@@ -97,8 +101,10 @@ __all__ = [
     "Verification",
     "__version__",
     "audit",
+    "bound",
     "certify",
     "check",
+    "claim",
     "compare",
     "crosscheck",
     "diff",
@@ -107,8 +113,11 @@ __all__ = [
     "export",
     "from_arrays",
     "load",
+    "plot_gap",
     "plot_graph",
+    "plot_policy",
     "plot_regret",
+    "policy",
     "prove",
     "read_mdp",
     "read_policy",
@@ -118,6 +127,7 @@ __all__ = [
     "save",
     "search",
     "solve",
+    "structure",
     "table",
     "to_mdp",
     "verify",

@@ -1,13 +1,15 @@
 """What a certificate proves."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field, replace
 from fractions import Fraction
 from typing import Any
 
+from mdpcheck.display import Shown
 
-@dataclass(frozen=True)
-class Proof:
+
+@dataclass(frozen=True, repr=False)
+class Proof(Shown):
     """The result of making or checking a certificate."""
 
     valid: bool
@@ -36,6 +38,18 @@ class Proof:
     def gain(self) -> Fraction | None:
         """The optimal gain, or the middle of its interval."""
         return None if self.lower is None or self.upper is None else (self.lower + self.upper) / 2
+
+    def confirmed(self, line: str) -> "Proof":
+        """With the word that it is about the model that was given."""
+        statement = (*self.statement[:-1], line, self.statement[-1])
+        return replace(self, statement=statement, details={**self.details, "model": True})
+
+    def _headline(self) -> str:
+        word = "INCONCLUSIVE" if self.caveat else "VALID" if self.valid else "INVALID"
+        return f"{word}. {self.caveat or self.statement[-1]}"
+
+    def _remarks(self) -> Iterable[str]:
+        return self.statement if self.caveat else self.statement[:-1]
 
     def to_dict(self) -> dict[str, Any]:
         facts = vars(self) | {"gain": self.gain, "exact": self.exact} | dict(self.details)

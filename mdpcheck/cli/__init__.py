@@ -13,9 +13,9 @@ from typing import NoReturn
 
 from mdpcheck.cli import streams
 from mdpcheck.cli.output import BAD_INPUT, INCONCLUSIVE, INTERRUPTED, REFUTED
+from mdpcheck.display import printable
 from mdpcheck.errors import InputError
 from mdpcheck.machine import asked_threads
-from mdpcheck.report.blocks import printable
 
 
 def main() -> None:

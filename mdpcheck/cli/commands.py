@@ -4,25 +4,27 @@ from typing import Annotated
 
 import typer
 
-from mdpcheck.cli import evidence, general, instances, suites
+from mdpcheck.cli import bundled, evidence, general, instances, suites, verdicts
 from mdpcheck.version import __version__
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
 for command in (
-    instances.verify,
-    instances.table,
-    instances.diff,
-    instances.examples,
+    verdicts.verify,
+    verdicts.diff,
+    general.solve,
+    verdicts.structure,
+    bundled.examples,
+    bundled.new,
     suites.suite,
     suites.search,
-    suites.audit,
-    evidence.prove,
     evidence.certify,
     evidence.check,
     evidence.crosscheck,
     evidence.report,
-    general.solve,
     general.export,
+    evidence.prove,
+    instances.table,
+    suites.audit,
 ):
     app.command()(command)
 

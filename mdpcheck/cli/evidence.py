@@ -1,29 +1,25 @@
 """The commands that support a proof: prove, certify, check, crosscheck and report."""
 
-import shlex
+import os
 from typing import Annotated
 
 from typer import Argument, Option
 
 import mdpcheck
-from mdpcheck.assembly.reports import verdicts
 from mdpcheck.certificate.result import Proof
 from mdpcheck.cli import options
+from mdpcheck.cli.general import read_matrix
+from mdpcheck.cli.instances import loaded_instance
 from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.report.blocks import Block, Finding, Items, Text
+from mdpcheck.report.evidence import crosschecks
 
 _CERTIFICATE = Option("-o", "--output", metavar="FILE", help="The certificate, such as proof.json.gz.")
 _LONGEST_LINE = 200
 
 
-def _command(name: str, instance: str, policy: str = "myopic") -> str:
-    if policy == "myopic":
-        return shlex.join(["mdpcheck", name, instance])
-    return shlex.join(["mdpcheck", name, instance, "--policy", policy])
-
-
 def _how_to_check(output: str) -> str:
-    return f"Wrote {output}. Anyone can check it with: {_command('check', output)}"
+    return f"Wrote {output}. Anyone can check it with: mdpcheck check {options.as_typed(output)}"
 
 
 def _shortened(line: str) -> str:
@@ -46,25 +42,29 @@ def _statement(word: str, proof: Proof, with_instance: bool) -> list[Block]:
 
 
 def prove(
-    instance: options.Source,
+    instance: options.InstanceSource,
     output: Annotated[str | None, _CERTIFICATE] = None,
-    policy: options.Policy = "myopic",
+    policy: options.Policy = None,
+    settings: options.Set = None,
     max_memory: options.Memory = None,
     as_json: options.Json = False,
 ) -> None:
-    """Prove a table optimal for every queue length, with no bounds.
+    """Prove an instance's table optimal for every queue length, with no bounds.
 
     Exits with 3, and says why, where the argument does not apply.
     """
     protect([instance, policy], output)
     _require_certificate_name(output)
     with working(max_memory) as progress:
-        proof = mdpcheck.prove(mdpcheck.load(instance), output, policy, progress=progress)
+        proof = mdpcheck.prove(
+            loaded_instance(instance, settings, "prove"), output, policy or "myopic", progress=progress
+        )
 
     def content() -> list[Block]:
         if not proof.proved:
             unwritten = " No certificate was written." if output else ""
-            advice = f"The table may still be optimal.{unwritten} To find out: {_command('verify', instance, policy)}"
+            again = options.as_typed(instance, settings, policy)
+            advice = f"The table may still be optimal.{unwritten} To find out: mdpcheck verify {again}"
             return [Finding("not proved", proof.reason), Text(advice)]
         grounds = Items([_shortened(line) for line in proof.statement[1:-1]])
         advice = _how_to_check(output) if output else "For a certificate that anyone can check, add: -o proof.json.gz"
@@ -82,72 +82,112 @@ def _require_certificate_name(output: str | None) -> None:
 
 
 def certify(
-    instance: options.Source,
+    source: Annotated[
+        str, Argument(metavar="INSTANCE-MODEL-OR-MATRIX", help="As for verify, or a file that solve reads.")
+    ],
     output: Annotated[str, _CERTIFICATE],
-    policy: options.Policy = "myopic",
+    policy: options.Policy = None,
+    settings: options.Set = None,
     mdp: options.Mdp = "auto",
+    minimize: options.Minimize = False,
+    maximize: options.Maximize = False,
+    reward: options.Reward = None,
+    layout: options.Layout = None,
+    constants: options.Constants = None,
     max_memory: options.Memory = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write a certificate for a bounded MDP, which anyone can check in exact arithmetic.
+    """Write a certificate for a finite MDP, which anyone can check in exact arithmetic.
 
     The exit code is the verdict's, so a certified refutation exits with 1.
     """
-    protect([instance, policy], output)
-    _require_certificate_name(output)
+    from mdpcheck.api.loading import is_matrix_file
+
+    is_matrix, arguments = is_matrix_file(source), options.as_typed(source, settings, policy)
+    objective = options.objective(minimize, maximize, is_matrix)
+    protect([source, policy], output)
     with working(max_memory) as progress:
-        proof = mdpcheck.certify(mdpcheck.load(instance), output, policy, mdp=mdp, progress=progress)
+        subject = (
+            read_matrix(source, settings, reward, layout, constants, progress)
+            if is_matrix
+            else options.loaded(source, settings, output)
+        )
+        is_instance = not is_matrix and not isinstance(subject, mdpcheck.Model)
+        if is_instance:
+            _require_certificate_name(output)
+        proof = mdpcheck.certify(
+            subject, output, policy, mdp=mdp, objective=objective, reward=reward, progress=progress
+        )
+    outcome = "inconclusive" if proof.caveat else "refuted" if proof.verdict == "suboptimal" else "done"
     advice = [_how_to_check(output)]
-    if proof.caveat:
-        outcome = "inconclusive"
-    elif proof.verdict == "suboptimal":
-        outcome = "refuted"
-        advice.append(f"To see where the table loses: {_command('diff', instance, policy)}")
-    else:
-        outcome = "done"
-        advice.append(f"For a proof with no bounds, try: {_command('prove', instance, policy)}")
+    if outcome == "refuted" and not is_matrix:
+        advice.append(f"To see where the policy loses: mdpcheck diff {arguments}")
+    elif outcome == "done" and is_instance:
+        advice.append(f"For a proof with no bounds, try: mdpcheck prove {arguments}")
     content = [*_statement(proof.verdict or "", proof, with_instance=False), *map(Text, advice)]
     finish(outcome, as_json, proof.to_dict, lambda: content)
 
 
 def check(
-    file: Annotated[str, Argument(help="A certificate from mdpcheck prove or certify.")], as_json: options.Json = False
+    file: Annotated[str, Argument(help="A certificate from mdpcheck prove or certify.")],
+    model: Annotated[
+        str | None,
+        Option("--model", metavar="MODEL", help="Also confirm that it is about this model. That runs its file."),
+    ] = None,
+    settings: options.Set = None,
+    layout: options.Layout = None,
+    constants: options.Constants = None,
+    as_json: options.Json = False,
 ) -> None:
     """Check a certificate, and print the statement that it proves.
 
     Exits with 1 if it is invalid, and with 3 if it is valid but its bounds are in the way.
     """
+    if settings and model is None:
+        raise mdpcheck.InputError("--set changes the model that --model names. Give that too, or leave it out.")
     with working() as progress:
-        proof = mdpcheck.check(file, progress=progress)
+        subject = None
+        if model is not None:
+            from mdpcheck.api.loading import is_matrix_file
+
+            if is_matrix_file(model):
+                subject = mdpcheck.read_mdp(model, layout=layout, constants=constants, progress=progress)
+            else:
+                subject = options.loaded(model, settings)
+        proof = mdpcheck.check(file, subject, progress=progress)
     content = _statement("valid", proof, with_instance=True)
     if not proof.valid:
         outcome = "refuted"
     elif proof.caveat:
         outcome = "inconclusive"
-        content.append(Text("Certify again with wider [bounds], or with none."))
+        content.append(Text("Certify again with wider bounds, or leave them automatic."))
     else:
         outcome = "done"
     finish(outcome, as_json, proof.to_dict, lambda: content)
 
 
 def crosscheck(
-    instance: options.Source,
+    source: options.Source,
+    settings: options.Set = None,
     seed: options.Seed = 0,
     verbose: options.Verbose = False,
     max_memory: options.Memory = None,
     as_json: options.Json = False,
 ) -> None:
-    """The least average cost again, by four independent methods."""
-    loaded = mdpcheck.load(instance)
+    """The optimal average again, by independent methods."""
+    subject = options.loaded(source, settings)
     with working(max_memory) as progress:
-        found = mdpcheck.crosscheck(loaded, seed=seed, progress=progress)
-    finish(found.outcome, as_json, found.to_dict, lambda: verdicts.crosschecks(found.to_dict(), verbose))
+        found = mdpcheck.crosscheck(subject, seed=seed, progress=progress)
+    finish(found.outcome, as_json, found.to_dict, lambda: crosschecks(found.to_dict(), verbose))
 
 
 def report(
-    subject: Annotated[str, Argument(metavar="INSTANCE-OR-RESULTS-DIR", help="An instance, or the folder of a suite.")],
+    source: Annotated[
+        str, Argument(metavar="INSTANCE-MODEL-OR-RESULTS", help="As for verify, or the folder of a suite.")
+    ],
     output: Annotated[str, Option("-o", "--output", metavar="FILE", help="The report: .html, .md or .tex.")],
-    policy: options.Policy = "myopic",
+    policy: options.Policy = None,
+    settings: options.Set = None,
     mdp: options.Mdp = "auto",
     quick: Annotated[bool, Option("--quick", help="Leave out the certificate and the cross-checks.")] = False,
     fragment: Annotated[bool, Option("--fragment", help="LaTeX with no preamble, to be input into a paper.")] = False,
@@ -156,13 +196,16 @@ def report(
 ) -> None:
     """Write a proof-support report.
 
-    The exit code is the verdict's, so a report on a refuted policy exits with 1.
+    The exit code is the verdict's, so a report on a suboptimal policy exits with 1.
     """
-    protect([subject, policy], output)
+    from mdpcheck.api.reporting import report_on
+
+    protect([source, policy], output)
+    if os.path.isdir(source) and settings:
+        raise mdpcheck.InputError("stored results already have their parameters. Leave --set out.")
+    subject = mdpcheck.read_results(source) if os.path.isdir(source) else options.loaded(source, settings)
     with working(max_memory) as progress:
-        found = mdpcheck.write_report(
-            subject, output, policy, mdp=mdp, quick=quick, fragment=fragment, progress=progress
-        )
+        found = report_on(subject, options.as_typed(source, settings), output, policy, mdp, quick, fragment, progress)
     finish(
         found["outcome"], as_json, lambda: found, lambda: [Finding(found["verdict"], found["summary"]), *wrote(output)]
     )

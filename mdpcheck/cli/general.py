@@ -1,6 +1,6 @@
-"""The commands about any MDP: solve and export."""
+"""The commands about the optimum and the matrix: solve and export."""
 
-from typing import Annotated, Literal
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
@@ -8,83 +8,133 @@ import mdpcheck
 from mdpcheck.cli import options
 from mdpcheck.cli.output import finish, protect, working, wrote
 from mdpcheck.errors import InputError, naming
-from mdpcheck.report import models
-from mdpcheck.report.blocks import Text
+from mdpcheck.files import suffix_of
+from mdpcheck.report.blocks import Block, Heading, Text
+from mdpcheck.report.canvas import FORMATS
+
+
+def read_matrix(
+    path: str, settings: Any, reward: str | None, layout: str | None, constants: str | None, progress: Any
+) -> Any:
+    if settings:
+        raise InputError(f"{path}: holds a matrix, which has no parameters to set. Leave --set out.")
+    progress("reading the model")
+    matrix = mdpcheck.read_mdp(path, layout=layout, constants=constants, progress=progress)
+    with naming(path):
+        matrix._reward(reward)
+    return matrix
 
 
 def solve(
-    model: Annotated[
-        str, Argument(help="A .drn, .drn.gz, .drn.xz or .npz file; with stormpy also .nm, .prism, .jani or .umb.")
+    source: Annotated[
+        str,
+        Argument(
+            metavar="MODEL",
+            help="A model, as for verify; or a matrix in a .drn, .drn.gz, .drn.xz or .npz file, "
+            "or with stormpy in a .nm, .prism, .jani or .umb one.",
+        ),
     ],
-    minimize: Annotated[bool, Option("--minimize", help="The reward is a cost.")] = False,
-    maximize: Annotated[bool, Option("--maximize", help="The reward is a gain.")] = False,
-    reward: Annotated[str | None, Option(metavar="NAME", help="Which reward, or a label as a 0/1 reward.")] = None,
+    settings: options.Set = None,
+    minimize: options.Minimize = False,
+    maximize: options.Maximize = False,
+    reward: options.Reward = None,
     policy: Annotated[
-        str | None, Option(metavar="CSV", help="Judge this policy: the columns state and action.")
+        str | None, Option(metavar="CSV", help="For a matrix: judge this policy, with the columns state and action.")
     ] = None,
     output: Annotated[
         str | None, Option("-o", "--output", metavar="FILE", help="Save the optimal policy as CSV.")
     ] = None,
-    layout: Annotated[
-        str | None,
-        Option(metavar="AXES", help="Of a dense .npz: ASS (the default), SAS (QuantEcon) or SSA (R, MATLAB)."),
-    ] = None,
-    constants: Annotated[
-        str | None, Option(metavar="N=3,p=0.5", help="The undefined constants of a model that Storm builds.")
-    ] = None,
-    rows: options.Rows = 20,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the optimal policy: .png, .svg or .pdf.")] = None,
+    axes: options.Axes = None,
+    at: options.At = None,
+    layout: options.Layout = None,
+    constants: options.Constants = None,
+    rows: options.Rows = None,
     max_sweeps: options.Sweeps = None,
+    max_memory: options.Memory = None,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
-    """Solve any finite average-cost MDP, or judge a policy on it."""
-    if minimize == maximize:
-        raise InputError(
-            "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
-        )
-    protect([model, policy], output)
-    objective: Literal["minimize", "maximize"] = "minimize" if minimize else "maximize"
-    with working() as progress:
-        progress("reading the model")
-        mdp = mdpcheck.read_mdp(model, layout=layout, constants=constants, progress=progress)
-        with naming(model):
-            mdp._reward(reward)
-        candidate = mdpcheck.read_policy(mdp, policy) if policy else None
-        judged = None
-        if candidate is None:
-            optimum = mdpcheck.solve(mdp, objective, reward=reward, max_sweeps=max_sweeps, progress=progress)
-        else:
-            judged = mdpcheck.compare(
-                mdp, candidate, objective, reward=reward, max_sweeps=max_sweeps, progress=progress
+    """The optimal average and policy of a model, or of any finite MDP in a file."""
+    from mdpcheck.api.loading import is_matrix_file
+
+    is_matrix, judged = is_matrix_file(source), None
+    objective: Any = options.objective(minimize, maximize, is_matrix)
+    picture: dict[str, Any] = options.axes(axes) | {"at": options.fields(at, "--at")}
+    protect([source, policy], output, plot)
+    if plot:
+        suffix_of(plot, FORMATS)
+    with working(max_memory) as progress:
+        if is_matrix:
+            subject = read_matrix(source, settings, reward, layout, constants, progress)
+        elif not isinstance(subject := options.loaded(source, settings, output, plot), mdpcheck.Model):
+            raise InputError(
+                f"{source}: is an instance of the assembly system. Run mdpcheck verify on it, or export it."
             )
-            optimum = judged.optimal
-    if output:
-        optimum.save(output)
-    if judged:
-        finish(judged.verdict, as_json, judged.to_dict, lambda: models.comparison(judged, rows) + wrote(output))
-    outcome = "done" if optimum.converged else "inconclusive"
-    finish(outcome, as_json, optimum.to_dict, lambda: models.optimum(optimum, objective, rows) + wrote(output))
+        elif policy or layout or constants:
+            raise InputError(
+                "--policy, --layout and --constants are for a matrix. To judge a policy on a model, use verify."
+            )
+        if policy:
+            candidate = mdpcheck.read_policy(subject, policy)
+            judged = mdpcheck.compare(
+                subject, candidate, objective, reward=reward, max_sweeps=max_sweeps, progress=progress
+            )
+        optimum = (
+            judged.optimal
+            if judged
+            else mdpcheck.solve(subject, objective, reward=reward, max_sweeps=max_sweeps, progress=progress)
+        )
+        if not is_matrix and not optimum.converged:  # the policy of a truncation that decides everything means nothing
+            output = plot = None
+        if output:
+            optimum.save(output)
+        if plot:
+            mdpcheck.plot_policy(optimum, plot, **picture)
+
+    def content() -> list[Block]:
+        from mdpcheck.report import models
+
+        closing = wrote(output, plot)
+        if judged:
+            return models.comparison(judged, rows or (20 if verbose else None), verbose, closing) + closing
+        heading: list[Block] = [Heading(optimum.name)] if optimum.name else []
+        if verbose and optimum.bounds:
+            closing.insert(0, models.truncations([vars(step) for step in optimum.truncations], optimum.objective))
+        return heading + models.optimum(optimum, rows or (20 if verbose else None), heading + closing) + closing
+
+    outcome = judged.verdict if judged else "done" if optimum.converged else "inconclusive"
+    finish(outcome, as_json, (judged or optimum).to_dict, content)
 
 
 def export(
-    instance: options.Source,
-    output: Annotated[str, Option("-o", "--output", metavar="FILE", help=".drn, .npz, or .nm for Storm to build.")],
+    source: options.Source,
+    output: Annotated[
+        str,
+        Option("-o", "--output", metavar="FILE", help=".drn or .npz; for an instance also .nm, for Storm to build."),
+    ],
+    settings: options.Set = None,
     slotted: Annotated[
-        bool, Option("--slotted", help="Continuous time: the slotted full MDP, not the event-level one.")
+        bool, Option("--slotted", help="For an instance in continuous time: the full MDP, with orders at slot ends.")
     ] = False,
     max_memory: options.Memory = None,
     as_json: options.Json = False,
 ) -> None:
-    """Write an instance's MDP for Storm or pymdptoolbox. Its reward is named cost."""
-    loaded = mdpcheck.load(instance)
+    """Write the MDP for Storm or pymdptoolbox. Its reward is named cost."""
+    subject = options.loaded(source, settings, output)
+    protect([source], output)
     with working(max_memory) as progress:
         progress("building and writing the model")
-        mdpcheck.export(loaded, output, slotted=slotted)
-    events = loaded.time == "continuous" and not slotted
-    facts = {"file": output, "model": "event-level reduced MDP" if events else "full MDP", "reward": "cost"}
-    hint = " It assumes Eq. (4); --slotted gives the far larger MDP with the pipeline." if events else ""
-    finish(
-        "done",
-        as_json,
-        lambda: facts,
-        lambda: [Text(f"Wrote the {facts['model']} to {output}. Minimise its reward, cost.{hint}")],
+        notes = mdpcheck.export(subject, output, slotted=slotted, progress=progress)
+    if isinstance(subject, mdpcheck.Model):
+        name, objective = "MDP", subject.objective
+    elif subject.time == "continuous" and not slotted:
+        name, objective = "event-level reduced MDP", "minimize"
+        notes = ("It assumes that open orders matter only through their sum; --slotted gives the far larger full MDP.",)
+    else:
+        name, objective = "full MDP", "minimize"
+    facts = {"file": output, "model": name, "reward": "cost", "objective": objective, "notes": notes}
+    text = " ".join(
+        [f"Wrote the {name} to {output}. Its reward is named cost, and is to be {objective[:-2]}sed.", *notes]
     )
+    finish("done", as_json, lambda: facts, lambda: [Text(text)])

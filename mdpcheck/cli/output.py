@@ -6,14 +6,15 @@ import sys
 import threading
 import time
 from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import contextmanager
+from contextlib import AbstractContextManager, contextmanager, redirect_stdout
 from typing import Any, NoReturn
 
 from mdpcheck.cli.streams import as_written
+from mdpcheck.display import printable
 from mdpcheck.errors import InputError
 from mdpcheck.machine import limited
 from mdpcheck.report import blocks
-from mdpcheck.report.blocks import Block, printable, tone_of
+from mdpcheck.report.blocks import Block, tone_of
 
 DONE, REFUTED, BAD_INPUT, INCONCLUSIVE = range(4)
 INTERRUPTED = 130
@@ -90,8 +91,13 @@ def wrote(*paths: str | None) -> list[Block]:
 def working(gigabytes: float | None = None) -> Iterator[Callable[[str], None]]:
     """Hold the work inside to a memory limit, and give it a place to report progress."""
     reporting = _on_a_spinner if sys.stderr.isatty() else _in_a_log
-    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9), reporting() as progress:
+    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9), reporting() as progress, printing_to_stderr():
         yield progress
+
+
+def printing_to_stderr() -> AbstractContextManager[Any]:
+    """A model's own print must not spoil the JSON."""
+    return redirect_stdout(sys.stderr)
 
 
 @contextmanager

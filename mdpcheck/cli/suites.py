@@ -1,25 +1,68 @@
 """The commands about many instances: suite, search and audit."""
 
-from typing import Annotated
+import os
+import re
+from typing import Annotated, Any
 
 from typer import Argument, Option
 
 import mdpcheck
-from mdpcheck.assembly.reports import summaries, verdicts
-from mdpcheck.assembly.reports.wording import word
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, working, wrote
-from mdpcheck.report.blocks import Block, Code, Finding, Text
+from mdpcheck.cli.output import finish, protect, working, wrote
+from mdpcheck.errors import InputError
+from mdpcheck.files import suffix_of
+from mdpcheck.report.blocks import Block, Code, Columns, Finding, Text
+from mdpcheck.report.canvas import FORMATS
+from mdpcheck.report.wording import rows_left
+
+
+def _suite_screen(found: Any, out: str, verbose: bool, beside: list[Block]) -> list[Block]:
+    """The verdicts, and then the table that tells most, as far as it fits."""
+    from mdpcheck.report import suites
+    from mdpcheck.suite.results import shown_outcome
+
+    failed = suites.failures(found)
+    if found.model is None:
+        from mdpcheck.assembly.reports import summaries
+
+        opening, tables = summaries.suite_finding(found), summaries.factor_rows(found)
+    else:
+        opening = suites.finding(found, suites.reach(found))
+        failed = [result for result in failed if shown_outcome(result) != "suboptimal" or suites.needs_a_word(result)]
+        tables = [suites.two_way_table(found) or suites.instance_rows(found, len(found.results))] if found._done else []
+    where = f"The results are in {out}, with a row for each instance in results.csv. "
+    closing = [Text(where + f"For a report, run: mdpcheck report {options.as_typed(out)} -o report.html"), *beside]
+    if verbose:
+        return [opening, *suites.failure_rows(failed, 60), *tables, *closing]
+    if failed:
+        room = rows_left(opening, Text("the count of the rest"), *closing)
+        rows = [[result["name"], shown_outcome(result), _clipped(suites.why(result))] for result in failed[:room]]
+        more = [Text(f"Another {len(failed) - room:,} are not shown.")] if len(failed) > room else []
+        return [opening, Columns("lll", ["Instance", "Verdict", "Why"], rows), *more, *closing]
+    if (
+        tables
+        and isinstance(table := tables[-1], Columns)
+        and len(table.rows) > (room := rows_left(opening, *tables[:-1], *closing))
+    ):
+        gap = ["..."] + [""] * (len(table.header) - 1)
+        tables[-1] = Columns(table.align, table.header, [*table.rows[: room - 2], gap, table.rows[-1]])
+    return [opening, *tables, *closing]
+
+
+def _clipped(text: str) -> str:
+    return text if len(text) <= 110 else f"{text[:106]} ..."
 
 
 def suite(
-    suite: Annotated[
-        str, Argument(help="A TOML file with [grid] or [[case]], or smoke, paper-discrete or paper-continuous.")
-    ],
+    suite: Annotated[str, Argument(help="A TOML file with [grid] or [[case]], or a suite from mdpcheck examples.")],
     out: Annotated[
         str, Option("--out", "-o", metavar="DIR", help="The folder for the results. A rerun resumes from it.")
     ],
-    policy: options.Policy = "myopic",
+    policy: options.Policy = None,
+    settings: options.Set = None,
+    properties: options.Property = None,
+    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the gap over two parameters.")] = None,
+    axes: options.Axes = None,
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="Local workers. By default, one for each core.")
     ] = None,
@@ -30,14 +73,20 @@ def suite(
     mdp: options.Mdp = "auto",
     max_sweeps: options.Sweeps = None,
     max_memory: options.Memory = None,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
     """Verify every instance of a grid."""
+    picture = options.axes(axes)
+    if plot:
+        suffix_of(plot, FORMATS)
     with working(max_memory) as progress:
         found = mdpcheck.run_suite(
             suite,
             out,
             policy,
+            changes=options.changes(settings),
+            properties=properties or (),
             mdp=mdp,
             jobs=jobs,
             scheduler=scheduler,
@@ -45,58 +94,95 @@ def suite(
             max_instances=max_instances,
             progress=progress,
         )
+        if plot:
+            mdpcheck.plot_gap(found, plot, **picture)
+    finish(found.outcome, as_json, found.to_dict, lambda: _suite_screen(found, out, verbose, wrote(plot)))
 
-    def content() -> list[Block]:
-        where = Text(
-            f"The results are in {out}: results.csv has a row for each instance, and by-factor.csv the summary."
-        )
-        return [
-            summaries.suite_finding(found),
-            *summaries.failure_rows(summaries.failures(found), 10),
-            *summaries.factor_rows(found),
-            where,
-        ]
 
-    finish(found.outcome, as_json, found.to_dict, content)
+def _ranges(texts: list[str]) -> dict[str, Any]:
+    from mdpcheck.formats.toml import typed
+
+    ranges: dict[str, Any] = {}
+    for text in texts:
+        name, _, given = (part.strip() for part in text.partition("="))
+        if len(ends := re.split(r"\.\.|:", given)) == 2 and all(ends):
+            ranges[name] = [typed(end) for end in ends]
+        elif "," in given:
+            listed = typed(f"[{given}]")
+            ranges[name] = {"among": listed if isinstance(listed, list) else [typed(each) for each in given.split(",")]}
+        else:
+            raise InputError(
+                f"--range: cannot read {text!r}. Write it like penalty=1:20, or life=2,3,4 for a few values."
+            )
+    return ranges
 
 
 def search(
     family: Annotated[
-        str, Argument(help="paper, discrete, continuous, phases, order-cap, order-cost or servers.")
+        str,
+        Argument(
+            metavar="[MODEL-OR-FAMILY]",
+            help="A model, or a family of instances: paper, "
+            "discrete, continuous, phases, order-cap, order-cost, servers.",
+        ),
     ] = "paper",
-    policy: options.Policy = "myopic",
+    ranges: Annotated[
+        list[str] | None,
+        Option("--range", metavar="KEY=LOW:HIGH", help="For a model: where to draw a parameter from. May be repeated."),
+    ] = None,
+    policy: options.Policy = None,
+    claims: Annotated[
+        list[str] | None, Option("--claim", metavar="NAME", help="Search for this claim to fail.")
+    ] = None,
+    properties: options.Property = None,
+    settings: options.Set = None,
     seed: options.Seed = 0,
     trials: Annotated[int, Option(min=1, metavar="N", help="How many random instances to try.")] = 100,
     output: Annotated[
         str | None, Option("-o", "--output", metavar="FILE", help="Save the counterexample as TOML.")
     ] = None,
+    max_memory: options.Memory = None,
     as_json: options.Json = False,
 ) -> None:
     """Look for a counterexample among random instances, and shrink it."""
-    from mdpcheck.assembly.system.loading import to_toml
+    from mdpcheck.api.loading import program_in
 
-    with working() as progress:
-        found = mdpcheck.search(family, policy, seed=seed, trials=trials, progress=progress)
-    content: list[Block]
-    if example := found.counterexample:
-        if output:
-            mdpcheck.save(example.instance, output)
-        outcome, text = (
-            "refuted",
-            f"Instance {found.tried} of the family {family} (seed {seed}) is a counterexample. Shrunk, it is:",
+    protect([family, (program_in(family) or [None])[0], policy], output)
+    with working(max_memory) as progress:
+        found = mdpcheck.search(
+            family,
+            policy,
+            ranges=_ranges(ranges or []),
+            changes=options.changes(settings),
+            claims=claims or (),
+            properties=properties or (),
+            seed=seed,
+            trials=trials,
+            progress=progress,
         )
-        content = [Finding(word(example.to_dict()), text), Code(to_toml(example.instance.to_dict()).rstrip())]
-        content += verdicts.finding(example.to_dict()) + wrote(output)
-    else:
-        outcome = "inconclusive" if found.inconclusive else "optimal"
+    if found.counterexample and output:
+        mdpcheck.save(found.counterexample.instance, output)
+    outcome = "refuted" if found.counterexample else "inconclusive" if found.inconclusive else "optimal"
+    finish(outcome, as_json, found.to_dict, lambda: _search_screen(found, output))
+
+
+def _search_screen(found: Any, output: str | None) -> list[Block]:
+    from mdpcheck.api.loading import text_of_file
+    from mdpcheck.assembly.reports import verdicts
+    from mdpcheck.report import models
+    from mdpcheck.suite.results import shown_outcome
+
+    which = f"of {found.family} (seed {found.seed})"
+    if (example := found.counterexample) is None:
         unsure = f", but {found.inconclusive} got no verdict" if found.inconclusive else ""
-        content = [
-            Finding(
-                "none found",
-                f"No counterexample among {found.tried} instances of the family {family} (seed {seed}){unsure}.",
-            )
-        ]
-    finish(outcome, as_json, found.to_dict, lambda: content)
+        return [Finding("none found", f"No counterexample among {found.tried} instances {which}{unsure}.")]
+    result, is_model = example.to_dict(), isinstance(example.instance, mdpcheck.Model)
+    return [
+        Finding(shown_outcome(result), f"Instance {found.tried} {which} is a counterexample. Shrunk, it is:"),
+        Code(text_of_file(example.instance, os.curdir).rstrip()),
+        *(models.finding(result) if is_model else verdicts.finding(result, verbose=False)),
+        *(wrote(output) or [Text("To save it, add -o FILE.toml.")]),
+    ]
 
 
 def audit(
@@ -107,6 +193,8 @@ def audit(
     as_json: options.Json = False,
 ) -> None:
     """Recompute the paper's tables beside the printed ones."""
+    from mdpcheck.assembly.reports import summaries
+
     found = mdpcheck.audit()
     if output:
         mdpcheck.write_report(found, output)

@@ -1,70 +1,35 @@
-"""Solving a user's MDP, and judging their policy on it."""
+"""Solving an MDP given as a matrix, and judging a policy on it. It has no bounds, and may have several starts."""
 
-from collections.abc import Callable, Mapping, Sequence
-from dataclasses import asdict, dataclass, field
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from dataclasses import asdict, dataclass, replace
 from typing import Any, Literal
 
 import numpy as np
+from scipy import sparse
+from scipy.sparse import csgraph
 
+from mdpcheck.display import Table, Tabular
 from mdpcheck.errors import InputError, expect
-from mdpcheck.files import PathLike, write_csv
-from mdpcheck.mdp import regret
-from mdpcheck.mdp.iteration import Solution
+from mdpcheck.mdp.components import end_components
 from mdpcheck.mdp.matrix import MDP
-from mdpcheck.mdp.solving import optimise
-from mdpcheck.mdp.sparse import SparseModel
-from mdpcheck.mdp.types import MAX_SWEEPS, Floats, Gain, Ints, Kind, Verdict
+from mdpcheck.mdp.types import Gain, Ints, Verdict
+from mdpcheck.model.building import Built
 from mdpcheck.progress import Progress, silent
+from mdpcheck.proof.differences import Difference, differences_of, of_kinds, table_of
+from mdpcheck.proof.optimum import Optimum, optimum_of
+from mdpcheck.proof.results import DIFFERING, counts_of
+from mdpcheck.proof.solved import Solved, signed
+from mdpcheck.proof.truncation import Widening
+from mdpcheck.proof.verdicts import Judgement, judge
+from mdpcheck.proof.witness import witness
 
 Objective = Literal["minimize", "maximize"]
 Policy = Mapping[Any, Any] | Sequence[Any] | Callable[[Any], Any]
 
 
-@dataclass(frozen=True, eq=False)
-class Optimum:
-    """The best long-run average. `gains`, `bias` and `policy` are keyed by the model's own states."""
-
-    gain: float
-    """From the initial state, as are `lower` and `upper`."""
-    lower: float
-    upper: float
-    converged: bool
-    """Whether every state's interval closed. If not, only `lower` and `upper` are guaranteed."""
-    sweeps: int
-    gains: dict[Any, float] = field(repr=False)
-    bias: dict[Any, float] = field(repr=False)
-    """Relative values, zero at the initial state."""
-    policy: dict[Any, Any] = field(repr=False)
-    notes: tuple[str, ...]
-
-    def save(self, path: PathLike) -> None:
-        """Write the policy as the CSV file that `read_policy` reads."""
-        write_csv(path, ("state", "action"), self.policy.items())
-
-    def to_dict(self) -> dict[str, Any]:
-        """The JSON form, with lists in the order of the model's states."""
-        plain = {name: getattr(self, name) for name in ("gain", "lower", "upper", "converged", "sweeps", "notes")}
-        lists = {"gains": list(self.gains.values()), "bias": list(self.bias.values())}
-        return plain | lists | {"policy": [str(action) for action in self.policy.values()]}
-
-
-@dataclass(frozen=True)
-class StateDifference:
-    """A state in which the candidate's action is not optimal."""
-
-    state: Any
-    kind: str
-    """recurrent and gain-losing refute the candidate; transient does not."""
-    candidate_action: Any
-    optimal_actions: tuple[Any, ...]
-    regret: float
-    probability: float
-    share: float
-
-
-@dataclass(frozen=True, eq=False)
-class PolicyComparison:
-    """A candidate policy held against the optimum, from the initial state."""
+@dataclass(frozen=True, eq=False, repr=False)
+class PolicyComparison(Tabular):
+    """A candidate held against the optimum. With several initial states, the figures are for one that refutes it."""
 
     verdict: Verdict
     reason: str
@@ -74,9 +39,9 @@ class PolicyComparison:
     """How much worse the candidate's gain is. The shares add up to it."""
     differing_states: int
     tied_states: int
-    differences: tuple[StateDifference, ...] = field(repr=False)
+    differences: tuple[Difference, ...]
     witness: tuple[tuple[Any, Any], ...]
-    """States with the candidate's actions, from the initial state to the first of the differences."""
+    """States with the candidate's actions, from the initial state to the worst of the differences."""
 
     def to_dict(self) -> dict[str, Any]:
         plain = ("verdict", "reason", "excess", "differing_states", "tied_states")
@@ -88,70 +53,132 @@ class PolicyComparison:
             "witness": [{"state": state, "action": action} for state, action in self.witness],
         }
 
+    def _headline(self) -> str:
+        return f"{self.verdict.upper()}: {self.reason}"
 
-def _solved(
-    model: MDP, objective: Objective, reward: str | None, max_sweeps: int | None, progress: Progress | None
-) -> tuple[SparseModel, Solution, Optimum]:
+    def _remarks(self) -> Iterable[str]:
+        return self.optimal.notes
+
+    def _table(self, limit: int | None = None) -> Table:
+        return table_of(self.differences[:limit], next(iter(self.optimal.policy)))
+
+
+def solved_matrix(
+    model: MDP, objective: str, reward: str | None, max_sweeps: int | None, progress: Progress | None
+) -> Solved:
     expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
     if objective not in ("minimize", "maximize"):
         raise InputError(f"the objective is {objective!r}. Use 'minimize' or 'maximize'.")
-    model = model._allowed(reward, objective)
-    sign = 1.0 if objective == "minimize" else -1.0
-    core = SparseModel(model._first, model._matrix, sign * model._reward(reward), model.initial)
-    solution, policy = optimise(core, max_sweeps or MAX_SWEEPS, progress or silent)
-
-    def by_state(values: Floats) -> dict[Any, float]:
-        return dict(zip(model.states, (sign * values + 0.0).tolist(), strict=True))
-
-    gain = solution.gain if sign > 0 else -solution.gain
-    optimum = Optimum(
-        gain.gain,
-        gain.lower,
-        gain.upper,
-        solution.converged,
-        solution.sweeps,
-        by_state(np.full(core.n_states, solution.gain.gain) if solution.gains is None else solution.gains),
-        by_state(solution.values - solution.values[model.initial]),
-        dict(zip(model.states, (model._names[code] for code in model._codes[policy].tolist()), strict=True)),
-        model.notes,
-    )
-    return core, solution, optimum
+    built = Built(model._allowed(reward, objective))
+    return Solved(built, objective, reward=reward, max_sweeps=max_sweeps, progress=progress or silent)
 
 
-def solve(
-    model: MDP,
-    objective: Objective,
-    *,
-    reward: str | None = None,
-    max_sweeps: int | None = None,
-    progress: Progress | None = None,
+def free_ending(solved: Solved) -> list[str]:
+    """A note where every policy ends in absorbing states that cost nothing, so that all of them tie."""
+    core = solved.core
+    if not solved.gain.lower <= 0 <= solved.gain.upper or not core.cost.any() or core.cost.all():
+        return []
+    everything = np.ones(len(core.cost), dtype=bool)
+    reachable = np.isfinite(csgraph.dijkstra(core.graph(everything), indices=solved.mdp.initials, min_only=True))
+    lasting = np.flatnonzero(end_components(core).inside & reachable[core.owner])
+    if core.cost[lasting].any():
+        return []
+    where = f"states that cost nothing, such as the absorbing state {solved.states[core.owner[lasting[0]]]}"
+    if (core.moving[lasting] > 0).any():
+        where = where.replace("the absorbing state", "state")
+    return [
+        f"Every policy ends for good in {where}, so all policies tie at an average of 0. "
+        "To rank them, let the model start again from there, or use a tool for total cost."
+    ]
+
+
+def _optimum(solved: Solved, notes: Iterable[str] = ()) -> Optimum:
+    notes, starts = [*notes, *free_ending(solved)], np.array(solved.mdp.initials)
+    gains = solved.gains[starts]
+    if solved.solution.converged and np.ptp(gains) > solved.tolerance:
+        notes.append(
+            f"The optimum differs between the {len(starts):,} initial states, from {gains.min():.7g} to "
+            f"{gains.max():.7g}. The figures are for state {solved.states[starts[0]]}."
+        )
+    return optimum_of(Widening(lambda _: solved, {}), notes=notes)
+
+
+def solve_matrix(
+    model: MDP, objective: str, reward: str | None, max_sweeps: int | None, progress: Progress | None
 ) -> Optimum:
-    """The best long-run average of `reward`, with guaranteed bounds and a policy that attains it.
-
-    >>> from mdpcheck import from_arrays
-    >>> round(solve(from_arrays([[[0, 1], [1, 0]]], [0, 2]), "minimize").gain, 9)
-    1.0
-    """
-    return _solved(model, objective, reward, max_sweeps, progress)[2]
+    return _optimum(solved_matrix(model, objective, reward, max_sweeps, progress))
 
 
-def _pairs(model: MDP, policy: Policy) -> tuple[Ints, Any]:
-    """The policy's pair in each state, and a mask of the states with a choice for which it names none."""
+def pairs_of(model: MDP, allowed: MDP, policy: Policy) -> tuple[Ints, dict[int, Exception]]:
+    """The policy's pairs in the `allowed` part of a model, and what to raise for each state in which it has none."""
     if not callable(policy) and not isinstance(policy, Mapping):
         if len(policy) != len(model.states):
             raise InputError(f"the policy has {len(policy)} actions for {len(model.states)} states. Give one each.")
         policy = dict(zip(model.states, policy, strict=True))
-    pairs, unnamed = model._first[:-1].copy(), np.zeros(len(model.states), dtype=bool)
+    pairs, faults = allowed._first[:-1].copy(), dict[int, Exception]()
     for place, state in enumerate(model.states):
-        actions = model.actions(place)
+        actions = allowed.actions(place)
         if not callable(policy) and state not in policy:
-            unnamed[place] = len(actions) > 1
+            if len(actions) > 1:
+                faults[place] = InputError(f"the policy reaches state {state} and names no action for it. Add one.")
             continue
-        action = policy(state) if callable(policy) else policy[state]
-        if action not in actions:
-            raise InputError(f"the policy takes action {action!r} in state {state}, whose actions are {actions}.")
-        pairs[place] += actions.index(action)
-    return pairs, unnamed
+        try:
+            action = policy(state) if callable(policy) else policy[state]
+        except Exception as error:
+            faults[place] = error
+            continue
+        if action in actions:
+            pairs[place] += actions.index(action)
+        elif action in model.actions(place):
+            faults[place] = InputError(f"the policy reaches state {state} and takes a forbidden action there.")
+        else:
+            problem = f"the policy takes action {action!r} in state {state}, whose actions are {actions}."
+            faults[place] = InputError(problem)
+    return pairs, faults
+
+
+def _from_first_start(solved: Solved, pairs: Ints, faults: dict[int, Exception]) -> Judgement:
+    undefined = np.isin(np.arange(len(pairs)), list(faults))
+    limited = undefined if faults else None
+    judgement = judge(solved, solved.solution, pairs, lambda states: solved.actions_of(pairs[states]), limited)
+    reached = judgement.comparison.run.orbit.states
+    if undefined[reached].any():
+        raise faults[int(reached[undefined[reached].argmax()])]
+    return judgement
+
+
+def _with_common_start(model: MDP, reward: str | None) -> MDP:
+    """The model with one more state, which moves to each initial state alike and is never seen again."""
+    size, starts, matrix = len(model.states), np.array(model.initials), model._matrix
+    entry = sparse.csr_array((np.full(len(starts), 1 / len(starts)), (0 * starts, starts)), shape=(1, size + 1))
+    wider = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], size + 1))
+    first, paid = np.append(model._first, model._first[-1] + 1), {"reward": np.append(model._reward(reward), 0)}
+    rows = sparse.vstack([wider, entry], format="csr")
+    return MDP([*model.states, None], size, (), first, rows, paid, np.append(model._codes, 0), model._names)
+
+
+def judged(
+    solved: Solved,
+    pairs: Ints,
+    faults: dict[int, Exception],
+    reward: str | None,
+    max_sweeps: int | None,
+    progress: Progress | None,
+) -> tuple[Solved, Judgement]:
+    """The verdict from all initial states. If it is a later one that refutes, the model is solved again from there."""
+    judgement, starts = _from_first_start(solved, pairs, faults), solved.mdp.initials
+    if len(starts) == 1 or judgement.verdict == "suboptimal":
+        return solved, judgement
+    joined = solved_matrix(_with_common_start(solved.mdp, reward), solved.objective, None, max_sweeps, progress)
+    overall = _from_first_start(joined, np.append(pairs, len(joined.core.cost) - 1), faults)
+    if overall.verdict == "optimal":
+        return solved, judgement
+    if overall.verdict == "inconclusive":
+        return solved, replace(judgement, verdict=overall.verdict, reason=overall.reason)
+    start = witness(overall)[1].number
+    reordered = replace(solved.mdp, initial=start, initials=(start, *(other for other in starts if other != start)))
+    solved = solved_matrix(reordered, solved.objective, reward, max_sweeps, progress)
+    return solved, _from_first_start(solved, pairs, faults)
 
 
 def compare(
@@ -165,49 +192,24 @@ def compare(
 ) -> PolicyComparison:
     """Judge a policy: a function or a mapping from state to action, or a list in the order of the states.
 
-    A mapping may leave out the states that have one action, and those that it never reaches.
+    It may be undefined in the states that it never reaches, and a mapping may leave out those that have one action.
+    It is optimal only if it is so from every initial state.
     """
-    expect(model, MDP, "explore, from_arrays, read_mdp or to_mdp")
-    pairs, unnamed = _pairs(model, policy)
-    core, solution, optimum = _solved(model, objective, reward, max_sweeps, progress)
-    forbidden = np.zeros(len(pairs), dtype=bool)
-    if (allowed := model._allowed(reward, objective)) is not model and allowed._kept is not None:
-        forbidden = ~np.isin(pairs, allowed._kept)
-        pairs = np.where(forbidden, allowed._first[:-1], np.searchsorted(allowed._kept, pairs))
-        unnamed, forbidden = (unnamed & (np.diff(allowed._first) > 1)) | (forbidden & ~unnamed), forbidden & ~unnamed
-        model = allowed
-    found = regret.compare(core, solution, pairs, unnamed if unnamed.any() else None)
-    orbit = found.run.orbit
-    for place in orbit.states[unnamed[orbit.states]][:1]:
-        if forbidden[place]:
-            raise InputError(f"the policy reaches state {model.states[place]} and takes a forbidden action there.")
-        raise InputError(f"the policy reaches state {model.states[place]} and names no action for it. Add one.")
-
-    def action(pair: int) -> Any:
-        return model._names[model._codes[pair]]
-
-    q_values = core.q_values(solution)
-    best = q_values <= core.least(q_values)[core.owner] + found.tolerance
-    ranked = found.ranked(np.flatnonzero(np.isin(found.kinds, [Kind.RECURRENT, Kind.GAIN_LOSING, Kind.TRANSIENT])))
-    differences = tuple(
-        StateDifference(
-            model.states[place],
-            Kind(found.kinds[place]).label,
-            action(pairs[place]),
-            tuple(action(pair) for pair in range(core.first[place], core.first[place + 1]) if best[pair]),
-            *numbers,
-        )
-        for place, *numbers in zip(*(column.tolist() for column in ranked), strict=True)
-    )
-    path = orbit.path(int(ranked[0][0])) if differences else []
+    solved = solved_matrix(model, objective, reward, max_sweeps, progress)
+    pairs, faults = pairs_of(model, solved.mdp, policy)
+    solved, judgement = judged(solved, pairs, faults, reward, max_sweeps, progress)
+    notes = []
+    if solved.mdp.initial != model.initial:
+        notes.append(f"It is from the initial state {solved.states[solved.mdp.initial]} that the policy loses.")
+    found, counts = judgement.comparison, counts_of(judgement.comparison)
     return PolicyComparison(
-        found.verdict,
-        found.reason,
-        optimum,
-        found.run.gain if objective == "minimize" else -found.run.gain,
-        found.run.gain.gain - solution.gain.gain,
-        found.count(Kind.RECURRENT, Kind.GAIN_LOSING),
-        found.count(Kind.TIED),
-        differences,
-        tuple((model.states[place], action(pairs[place])) for place, _ in path),
+        judgement.verdict,
+        judgement.reason,
+        _optimum(solved, notes),
+        signed(found.run.gain, solved.sign),
+        found.run.gain.gain - solved.solution.gain.gain,
+        counts["differing_states"],
+        counts["tied_states"],
+        tuple(differences_of(judgement, of_kinds(judgement, DIFFERING))),
+        tuple((step.state, step.action) for step in witness(judgement)),
     )

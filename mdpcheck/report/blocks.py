@@ -8,7 +8,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 _TONES = {
-    "good": ("optimal", "holds", "agree", "agrees", "valid"),
+    "good": ("optimal", "holds", "agree", "agrees", "valid", "proved", "solved"),
     "bad": (
         "suboptimal",
         "refuted",
@@ -20,7 +20,7 @@ _TONES = {
         "recurrent",
         "gain-losing",
     ),
-    "unsure": ("inconclusive", "undecided", "skipped", "too-large", "crashed", "pending"),
+    "unsure": ("inconclusive", "undecided", "skipped", "too-large", "crashed", "pending", "not proved"),
 }
 
 
@@ -29,9 +29,27 @@ def tone_of(word: str) -> str:
     return next((tone for tone, words in _TONES.items() if word in words), "")
 
 
-def printable(text: str) -> str:
-    """Control characters become spaces, so that a name cannot break a line or steer a terminal."""
-    return text if text.isprintable() else "".join(char if char.isprintable() else " " for char in text)
+class Typeset(str):
+    """Our own text with mathematics in it, between dollar signs. As a string it is plain, so users' text never is one.
+
+    >>> Typeset(r"$J(i) \\le y$ holds")
+    'J(i) ≤ y holds'
+    """
+
+    parts: list[str]
+    """Text and TeX in turn."""
+
+    def __new__(cls, source: str) -> "Typeset":
+        text = super().__new__(cls, source.replace("$", "").replace(r"\le", "≤").replace(r"\ge", "≥"))
+        text.parts = source.split("$")
+        return text
+
+
+@dataclass(frozen=True)
+class Formula:
+    """Displayed mathematics, in TeX. It is always ours, and only documents show it."""
+
+    tex: str
 
 
 @dataclass(frozen=True)
@@ -77,4 +95,4 @@ class Picture:
     draw: Callable[["Figure"], None]
 
 
-Block = Heading | Text | Finding | Items | Code | Columns | Picture
+Block = Formula | Heading | Text | Finding | Items | Code | Columns | Picture

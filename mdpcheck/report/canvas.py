@@ -5,6 +5,8 @@ import warnings
 from collections.abc import Callable
 from typing import TYPE_CHECKING, Any
 
+from mdpcheck.files import PathLike, atomic, suffix_of
+
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
@@ -43,4 +45,21 @@ def render(draw: Callable[["Figure"], None], suffix: str) -> bytes:
         warnings.filterwarnings("ignore", "Glyph .* missing")
         stream = io.BytesIO()
         drawn(draw).savefig(stream, format=suffix[1:], dpi=150)
+    return stream.getvalue()
+
+
+def shown_or_saved(draw: Callable[["Figure"], None], path: PathLike | None) -> "Figure | None":
+    if path is None:
+        figure = drawn(draw)
+        vars(figure)["_repr_png_"] = lambda: _png(figure)  # a notebook shows it even if pyplot was never imported
+        return figure
+    picture = render(draw, suffix_of(path, FORMATS))
+    with atomic(path) as stream:
+        stream.write(picture)
+    return None
+
+
+def _png(figure: "Figure") -> bytes:
+    stream = io.BytesIO()
+    figure.savefig(stream, format="png", dpi=110)
     return stream.getvalue()

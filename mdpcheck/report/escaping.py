@@ -1,9 +1,13 @@
-"""Keeping text as text in Markdown and LaTeX. Jinja does it for HTML."""
+"""Keeping text as text in HTML, Markdown and LaTeX, and setting our own mathematics in each."""
 
 import re
 import unicodedata
+from collections.abc import Callable
 
-from mdpcheck.report.blocks import Columns, printable
+from markupsafe import Markup, escape
+
+from mdpcheck.display import printable
+from mdpcheck.report.blocks import Columns, Typeset
 
 _LATEX = {
     **{char: f"\\{char}" for char in "#$%&_{}"},
@@ -26,6 +30,10 @@ _LATEX = {
     "λ": r"\ensuremath{\lambda}",
     "μ": r"\ensuremath{\mu}",
     "ρ": r"\ensuremath{\rho}",
+    "♮": r"\ensuremath{^\natural}",
+    "…": r"\dots{}",
+    "·": r"\ensuremath{\cdot}",
+    "→": r"\ensuremath{\to}",
 }
 _TYPESET = "§–—‘’“”€£°ßæÆøØłŁœŒðÐþÞ"
 
@@ -66,3 +74,29 @@ def markdown(text: str) -> str:
 def fence(code: str) -> str:
     """A run of backticks that the code cannot close."""
     return "`" * max(3, 1 + max(map(len, re.findall("`+", code)), default=0))
+
+
+def latex_code(line: str) -> str:
+    """One line of a listing, with its indentation."""
+    indent = len(line.expandtabs(4)) - len(line.expandtabs(4).lstrip(" "))
+    return rf"\hangindent={indent + 4}\fontdimen2\font\hspace*{{{indent}\fontdimen2\font}}" + latex(line.strip())
+
+
+def mathml(tex: str, display: str = "block") -> Markup:
+    from latex2mathml.converter import convert
+
+    return Markup(re.sub(r' xmlns="[^"]*"', "", convert(tex, display=display)))
+
+
+def in_format(suffix: str, text: str) -> str:
+    """Text for a file with this ending."""
+    plain = {".html": lambda part: escape(printable(part)), ".md": markdown, ".tex": latex}[suffix]
+    if not isinstance(text, Typeset):
+        return plain(text)
+    if suffix == ".html":
+        return Markup().join(mathml(part, "inline") if i % 2 else plain(part) for i, part in enumerate(text.parts))
+    return "".join(f"${part}$" if i % 2 else _keeping_its_spaces(plain, part) for i, part in enumerate(text.parts))
+
+
+def _keeping_its_spaces(plain: Callable[[str], str], part: str) -> str:
+    return part.replace(part.strip(), plain(part.strip()))

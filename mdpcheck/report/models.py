@@ -1,55 +1,254 @@
-"""The blocks that tell of a general MDP."""
+"""The blocks that tell of a model or a matrix: its optimum, a verdict, the differences and the structure."""
 
+from collections.abc import Sequence
 from itertools import islice
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
-from mdpcheck.assembly.reports.verdicts import figure, interval, plural
+import numpy as np
+
+from mdpcheck.display import listing, plural, sentence
+from mdpcheck.mdp.types import Kind
+from mdpcheck.model.shapes import by_field, field_in_words
+from mdpcheck.proof.results import average_of
 from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Items, Text
+from mdpcheck.report.wording import Facts, average, figure, interval, percent, rows_left
 
 if TYPE_CHECKING:
-    from mdpcheck.proof.matrices import Optimum, PolicyComparison
+    from mdpcheck.proof.differences import Diff, Difference
+    from mdpcheck.proof.matrices import PolicyComparison
+    from mdpcheck.proof.optimum import Optimum
+    from mdpcheck.proof.structure import Structure
+
+_MOST_RANKED = 50_000  # states; past this, finding the most visited would take a while
+_MOST_STEPS = 14
 
 
-def _rest(count: int, limit: int) -> list[Block]:
-    return [Text(f"Not shown: {plural(count - limit, 'more state')}; --json has them all.")] * (count > limit)
+def _columns(left: dict[str, list[str]], right: dict[str, list[str]]) -> Columns:
+    """The user's fields and then our columns, which may share a name."""
+    columns = [*left.values(), *right.values()]
+    align = "".join("r" if all(cell[:1] in "-<0123456789" for cell in column) else "l" for column in columns)
+    return Columns(align, [*left, *right], [list(row) for row in zip(*columns, strict=True)])
 
 
-def optimum(found: "Optimum", objective: str, limit: int) -> list[Block]:
-    what = f"The {'least' if objective == 'minimize' else 'greatest'} long-run average from the initial state"
-    if found.converged:
-        opening = Finding("solved", f"{what} is {interval(vars(found))}.")
-    else:
-        opening = Finding(
-            "inconclusive",
-            f"{what} is between {found.lower:.10g} and {found.upper:.10g}. The solver did not converge in "
-            f"{plural(found.sweeps, 'sweep')}, so the rows below are only its last guess.",
+def _fields(values: Sequence[Any], name: str) -> dict[str, list[str]]:
+    return {field: list(map(field_in_words, column)) for field, column in by_field(values, name).items()}
+
+
+def _brief(action: Any) -> str:
+    return field_in_words(tuple(action) if isinstance(action, tuple) else action)
+
+
+def _telling_states(found: "Optimum", limit: int) -> tuple[list[Any], str]:
+    """For a model, the states that the optimal policy is most often in; for a matrix, its first."""
+    view = found._view
+    places = np.setdiff1d(np.arange(min(len(view.states), 10 * limit + _MOST_RANKED)), view.wide.mdp._dead_ends)
+    if not found.name or len(places) <= limit or len(view.wide.states) > _MOST_RANKED:
+        return view.states.take(places[:limit]), "first"
+    often = np.argsort(-view.wide.probability[view.in_wide], kind="stable")[:limit]
+    return view.states.take(often[np.lexsort(view.states.rows[often].T[::-1])]), "most visited"
+
+
+def optimum(found: "Optimum", limit: int | None, beside: list[Block]) -> list[Block]:
+    what = f"The {'least' if found.objective == 'minimize' else 'greatest'} {average_of(found.objective)}"
+    if not found.converged:
+        return [Finding("inconclusive", f"{what} was not found: {found.reason}."), *map(Text, found.notes)]
+    value = average(vars(found)) if found.name else f"{interval(vars(found))} from the initial state"
+    opening: list[Block] = [Finding("solved", f"{what} is {value}."), *map(Text, found.notes)]
+    limit = limit or rows_left(*opening, *beside, Text("the closing line"))
+    states, which = _telling_states(found, limit)
+    right = _fields([found.policy[state] for state in states], "Action")
+    right = (
+        right
+        if "Action" in right
+        else {f"Action: {name}" if i == 0 else f"{name} ": part for i, (name, part) in enumerate(right.items())}
+    )
+    if np.ptp(found._view.wide.gains) > found._view.wide.tolerance:
+        right["Average"] = [figure(found.gains[state], 7) for state in states]
+    right["Relative value"] = [figure(found.bias[state], 6) for state in states]
+    closing = [found.reach] if found.name else []
+    if len(states) < len(found.policy):
+        closing.append(
+            f"These are the {which} {len(states)} of {len(found.policy):,} states; -o FILE saves every action."
         )
-    rows = [
-        [str(state), str(action), figure(found.gains[state]), figure(found.bias[state], 6)]
-        for state, action in islice(found.policy.items(), limit)
-    ]
-    table = Columns("llrr", ["State", "Action", "Gain", "Bias"], rows)
-    return [opening, *map(Text, found.notes), table, *_rest(len(found.policy), limit)]
+    return [*opening, _columns(_fields(states, "State"), right), *([Text(" ".join(closing))] if closing else [])]
 
 
-def comparison(found: "PolicyComparison", limit: int) -> list[Block]:
-    verdict = "Inconclusive" if found.verdict == "inconclusive" else f"The policy is {found.verdict}"
-    gains = f"Its gain is {interval(vars(found.candidate))}, and the optimum is {interval(vars(found.optimal))}."
-    blocks: list[Block] = [
-        Finding(found.verdict, f"{verdict}: {found.reason}."),
-        *map(Text, (gains, *found.optimal.notes)),
-    ]
-    if found.differences:
-        rows = [
-            [str(row.state), row.kind, str(row.candidate_action), ", ".join(map(str, row.optimal_actions))]
-            + [figure(number, 4) for number in (row.regret, row.probability, row.share)]
-            for row in found.differences[:limit]
-        ]
-        header = ["State", "Kind", "Takes", "Optimal", "Regret", "Probability", "Share"]
-        blocks += [Columns("lllprrr", header, rows), *_rest(len(found.differences), limit)]
-    if found.witness:
-        steps = [f"In state {state}, take {action}." for state, action in found.witness]
-        if len(steps) > limit + 2:
-            steps[limit // 2 : -(limit // 2) - 1] = ["..."]
-        blocks += [Heading("The shortest way to the worst state"), Items(steps)]
+def truncations(steps: Sequence[Facts], objective: str) -> Columns:
+    """Each model that was solved."""
+    left = {name: [f"{step['bounds'][name]:,}" for step in steps] for name in steps[0]["bounds"]}
+    gains = [f"{step['gain']:.10g}" for step in steps]
+    return _columns(
+        left, {"States": [f"{step['states']:,}" for step in steps], f"Optimal {average_of(objective)}": gains}
+    )
+
+
+def _difference_table(rows: Sequence["Difference"], total: float) -> Columns:
+    right = {
+        "Takes": [_brief(row.candidate_action) for row in rows],
+        "Optimal": [" or ".join(map(_brief, row.optimal_actions[:4])) for row in rows],
+        "Regret": [figure(row.regret, 3) for row in rows],
+        "Time there": [percent(row.probability) for row in rows],
+        "Share": [percent(row.share / total if total else 0) for row in rows],
+    }
+    if any(row.kind != "recurrent" for row in rows):
+        right = {"Kind": [row.kind for row in rows]} | right
+    return _columns(_fields([row.state for row in rows], "State"), right)
+
+
+def _legend(shown: Sequence["Difference"], count: int, total: float) -> str:
+    legend = "The regret is what one such action loses against the best. The share is the state's part of the loss."
+    if parts := [name for name in by_field([shown[0].candidate_action], "") if name]:
+        legend = f"An action is ({', '.join(parts)}). {legend}"
+    if count <= len(shown):
+        return legend
+    rest = 1 - sum(row.share for row in shown) / total if total else 0
+    share = percent(rest if rest > 1e-12 else 0)
+    return f"{legend} Not shown: {plural(count - len(shown), 'more state')}, with a share of {share}."
+
+
+def _way(steps: Sequence[str]) -> list[Block]:
+    steps = list(steps)
+    if len(steps) > _MOST_STEPS:
+        steps[_MOST_STEPS // 2 : -_MOST_STEPS // 2] = [f"... {len(steps) - _MOST_STEPS:,} more steps ..."]
+    return [Heading("The shortest way to the worst state"), Items(steps)] if steps else []
+
+
+def comparison(found: "PolicyComparison", limit: int | None, verbose: bool, beside: list[Block]) -> list[Block]:
+    optimum = found.optimal
+    text = sentence(
+        found.reason if found.verdict == "inconclusive" else f"the policy is {found.verdict}: {found.reason}"
+    )
+    if optimum.converged:
+        text += f" Its {average_of(optimum.objective)} is {average(vars(found.candidate))}, "
+        text += f"and the optimum is {average(vars(optimum))}."
+    blocks: list[Block] = [Finding(found.verdict, text), *map(Text, optimum.notes)]
+    rows = [row for row in found.differences if verbose or limit or row.kind != "transient"]
+    if rows and optimum.converged:
+        shown, total = rows[: limit or rows_left(*blocks, *beside, Text("the legend"))], sum(row.share for row in rows)
+        more = "" if verbose else " For the way to the worst state, add --verbose."
+        blocks += [_difference_table(shown, total), Text(_legend(shown, len(rows), total) + more)]
+    if verbose:
+        blocks += _way([f"In state {state}, take {action}." for state, action in found.witness])
     return blocks
+
+
+def finding(result: Facts) -> list[Block]:
+    """The verdict, with each claim that does not hold and every caveat."""
+    word = "solved" if result["policy"] == "optimal" and result["verdict"] == "optimal" else result["verdict"]
+    blocks: list[Block] = [Finding(word, result["summary"])]
+    claims = (*result["claims"], *result["properties"])
+    for status in ("fails", "undecided") if result["converged"] else ():
+        if among := [claim for claim in claims if claim["status"] == status]:
+            others = (
+                f" So {'do' if status == 'fails' else 'are'} {listing([each['id'] for each in among[1:]])}."
+                if among[1:]
+                else ""
+            )
+            blocks.append(Finding(status, f"{among[0]['id']}: {among[0]['detail']}{others}"))
+    return blocks + [Text(note) for note in result["notes"]]
+
+
+def family(result: Facts, most: int) -> list[Block]:
+    """The best member, and those nearest to it in the ranges."""
+    members, best = result["family"], result["candidate_parameters"]
+    if not members or not result["converged"]:
+        return []
+    ranges = {name: [member["parameters"][name] for member in members] for name in best}
+    places = {name: list(dict.fromkeys(map(repr, values))) for name, values in ranges.items()}
+
+    def steps(member: Facts) -> int:
+        return sum(
+            abs(at.index(repr(member["parameters"][name])) - at.index(repr(best[name]))) for name, at in places.items()
+        )
+
+    near = sorted(sorted(range(len(members)), key=lambda i: steps(members[i]))[: max(1, min(most, len(members)))])
+    shown, optimal = [members[i] for i in near], result["optimal"]
+    right = {sentence(average_of(result["objective"]))[:-1]: [f"{member['gain']:.7g}" for member in shown]}
+    if not optimal["lower"] <= 0 <= optimal["upper"]:
+        gaps = (abs(member["gain"] / optimal["gain"] - 1) for member in shown)
+        right["Worse by"] = [percent(gap if gap > 1e-9 else 0) for gap in gaps]
+    right[""] = ["best" if member["parameters"] == best else " " for member in shown]
+    return [_columns({name: [str(member["parameters"][name]) for member in shown] for name in best}, right)]
+
+
+def claim_rows(claims: Sequence[Facts]) -> Columns:
+    rows = [[claim["id"], claim["status"], _claim_words(claim)] for claim in claims]
+    return Columns("llp", ["Claim", "Status", "Detail"], rows)
+
+
+def _claim_words(claim: Facts) -> str:
+    return claim["detail"] if claim["title"] == claim["id"] else f"{claim['title']}. {claim['detail']}"
+
+
+def counts(result: Facts) -> Text:
+    return Text(
+        f"Of the {result['states']:,} states, another action is better in {result['differing_states']:,} that the "
+        f"policy keeps returning to and in {result['transient_states']:,} that it does not. "
+        f"In {result['tied_states']:,} its action "
+        f"ties with another, and {result['bound_limited_states']:,} count neither way because a bound decides them."
+    )
+
+
+def verification(result: Facts, arguments: str, verbose: bool, beside: list[Block]) -> list[Block]:
+    """One screen, or with `verbose` all that was found. `arguments` name the model and the policy on a command line."""
+    opening, claims = finding(result), [*result["claims"], *result["properties"]]
+    steps = [truncations(result["truncations"], result["objective"])] if result["bounds"] else []
+    if not result["converged"]:
+        advice = "If the system is stable, set the bounds with --set. If a bound is a real limit, make it a parameter."
+        return [*opening, *(steps if verbose else []), *([Text(advice)] if result["bounds"] else [])]
+    if verbose:
+        listed = [claim_rows(claims)] if claims else []
+        return [*opening, Text(result["reach"]), *family(result, 21), *listed, counts(result), *steps]
+    onward = f"For the evidence, add --verbose or run: mdpcheck report {arguments} -o report.html"
+    if result["verdict"] == "suboptimal":
+        onward = f"To see where it goes wrong, run: mdpcheck diff {arguments}"
+    if held := [claim["id"] for claim in claims if claim["status"] == "holds"]:
+        names = listing(held) if len(held) <= 3 else f"{len(held)} of them"
+        onward = f"Of the claims, {names} {'holds' if len(held) == 1 else 'hold'}. {onward}"
+    closing: list[Block] = [Text(result["reach"]), Text(onward)]
+    most = min(max(5, 1 + 2 * len(result["candidate_parameters"])), rows_left(*beside, *opening, *closing))
+    return [*opening, *family(result, most), *closing]
+
+
+def differences(diff: "Diff", kinds: Sequence[str] | None, limit: int) -> list[Block]:
+    """By default only the states that cost something."""
+    result = diff.verification
+    if not result.converged:
+        return []
+    chosen = kinds or ("recurrent", "gain-losing")
+    if not (rows := list(islice(diff.states(chosen), limit))):
+        if kinds:
+            return [Text("No state matches the filter.")]
+        if result.transient_states:
+            where = f"{plural(result.transient_states, 'state')} that the policy does not return to"
+            return [Text(f"Another action is better only in {where}. To list them, run diff with --kind transient.")]
+        return [Text("There is no state in which another action is better.")]
+    count = diff._judgement.comparison.count(*(kind for kind in Kind if kind.label in chosen))
+    return [_difference_table(rows, diff._all_shares), Text(_legend(rows, count, diff._all_shares))]
+
+
+def way_to_the_worst(diff: "Diff") -> list[Block]:
+    return _way(diff.witness) if diff.verification.differing_states else []
+
+
+def regrets(state: str, by_action: dict[Any, float]) -> list[Block]:
+    rows = [[_brief(action), figure(regret, 6)] for action, regret in by_action.items()]
+    return [Heading(f"The regret of each action at {state}"), Columns("rr", ["Action", "Regret"], rows)]
+
+
+def structure(found: "Structure", verbose: bool) -> list[Block]:
+    tally = {status: [each for each in found.properties if each.status == status] for status in ("fails", "undecided")}
+    blocks: list[Block] = [
+        Items(found.summary if verbose else found.summary[:10]),
+        *map(Text, found.notes),
+        Text(found.reach),
+    ]
+    if verbose:
+        return [
+            *blocks,
+            Columns("llp", ["Property", "Status", "Detail"], [[p.id, p.status, p.detail] for p in found.properties]),
+        ]
+    closing = f"Of {len(found.properties):,} properties, {len(tally['fails']):,} fail"
+    if undecided := [each.id for each in tally["undecided"]]:
+        closing += f", and {listing(undecided) if len(undecided) <= 3 else len(undecided)} could not be decided"
+    return [*blocks, Text(f"{closing}. For each, with its smallest counterexample, add --verbose or --property ID.")]

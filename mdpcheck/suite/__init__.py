@@ -1,1 +1,1 @@
-"""Grids of instances: defining, running and storing them, searching for counterexamples, and the audit."""
+"""Many instances of any model: defining, running and storing grids of them, and searching for counterexamples."""

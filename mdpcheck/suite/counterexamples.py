@@ -1,68 +1,34 @@
-"""A seeded random search for an instance on which a policy is refuted, and the shrinking of what it finds."""
+"""A seeded random search for an instance on which a statement is refuted, and the shrinking of what it finds."""
 
-import math
-import re
-from collections.abc import Callable, Iterator
+from collections.abc import Iterable
 from dataclasses import dataclass
-from fractions import Fraction
 from random import Random
-from typing import Any
+from typing import Any, Protocol
 
-from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
-from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.loading import to_toml
-from mdpcheck.assembly.verdicts.results import Verification
-from mdpcheck.assembly.verdicts.verification import gather_evidence
-from mdpcheck.errors import InputError, suggest
-from mdpcheck.progress import Progress, silent
+from mdpcheck.display import Shown
+from mdpcheck.progress import Countdown, Progress
+from mdpcheck.proof.results import Verification
 
-Keys = dict[str, Any]
-_HIGHEST_LOAD = 0.92
+_VISIBLE_GAP = 0.01  # percent
 
 
-def _tenths(random: Random, count: int) -> list[Fraction]:
-    cuts = [0, *sorted(random.sample(range(1, 10), count - 1)), 10]
-    return [Fraction(cuts[i + 1] - cuts[i], 10) for i in range(count)]
+class Space(Protocol):
+    """The instances to search among."""
+
+    def draw(self, random: Random) -> Any: ...
+
+    def verified(self, instance: Any) -> Verification | None:
+        """None where the instance is refused."""
+
+    def outcome(self, result: Verification) -> str:
+        """Of the statements that are being searched: refuted, optimal or inconclusive."""
+
+    def simpler(self, instance: Any) -> Iterable[Any]:
+        """Instances that differ by one change, and are smaller in some order that has no endless descent."""
 
 
-def _law(random: Random, top: int) -> dict[int, Fraction]:
-    values = random.sample(range(top + 1), random.randint(1, 3))
-    return dict(zip(values, _tenths(random, len(values)), strict=True))
-
-
-def _costs(random: Random) -> Keys:
-    return {"h1": random.randint(0, 5), "h2": random.randint(1, 3), "b": random.randint(1, 10)}
-
-
-def _discrete(random: Random) -> Keys:
-    laws = {"demand": _law(random, 4), "capacity": _law(random, 5)}
-    return {"time": "discrete", "lead_time": random.randint(1, 3), **_costs(random), **laws}
-
-
-def _continuous(random: Random, servers: int = 1) -> Keys:
-    rates = {"arrival_rate": Fraction(random.randint(1, 9) * servers, 10), "service_rate": 1, "servers": servers}
-    return {"time": "continuous", "lead_time": Fraction(random.randint(1, 12), 4), **_costs(random), **rates}
-
-
-def _paper(random: Random) -> Keys:
-    return _discrete(random) if random.random() < 0.7 else _continuous(random)
-
-
-FAMILIES: dict[str, Callable[[Random], Keys]] = {
-    "paper": _paper,
-    "discrete": _discrete,
-    "continuous": _continuous,
-    "phases": lambda r: (
-        _discrete(r) | {"phase": [{"next": _tenths(r, 2)}, {"demand": _law(r, 4), "next": _tenths(r, 2)}]}
-    ),
-    "order-cap": lambda r: _discrete(r) | {"order_cap": r.randint(1, 4)},
-    "order-cost": lambda r: _paper(r) | {"order_cost": r.randint(1, 8)},
-    "servers": lambda r: _continuous(r, r.randint(2, 4)),
-}
-
-
-@dataclass(frozen=True)
-class Search:
+@dataclass(frozen=True, repr=False)
+class Search(Shown):
     family: str
     seed: int
     tried: int
@@ -70,96 +36,52 @@ class Search:
     """Instances that got no verdict, which are no evidence either way."""
     counterexample: Verification | None
     """Of the shrunk instance."""
-    first_found: Instance | None
+    first_found: Any
+    """The instance before it was shrunk, or None."""
 
     def to_dict(self) -> dict[str, Any]:
         found = {"counterexample": self.counterexample, "first_found": self.first_found}
-        return vars(self) | {key: value.to_dict() if value else None for key, value in found.items()}
+        return vars(self) | {key: None if value is None else value.to_dict() for key, value in found.items()}
+
+    def _headline(self) -> str:
+        if self.counterexample is None:
+            unsure = f"{self.inconclusive:,} of them inconclusive"
+            return f"{self.family}: no counterexample among {self.tried:,} instances, {unsure}"
+        return f"{self.family}: a counterexample is {self.counterexample.instance.to_dict()}"
+
+    def _remarks(self) -> Iterable[str]:
+        return [self.counterexample.summary] if self.counterexample else []
 
 
-def _made(keys: Keys) -> Instance | None:
-    """None for an instance that is invalid, or so nearly unstable that it would be slow."""
-    try:
-        instance = Instance(**keys)
-    except InputError:
-        return None
-    return (
-        instance if max(instance.load, instance.rates[0] / (instance.order_cap or math.inf)) <= _HIGHEST_LOAD else None
-    )
+def _has_a_visible_gap(result: Verification) -> bool:
+    """A counterexample that loses a billionth is true, but convinces nobody."""
+    return result.verdict == "suboptimal" and (result.gap is None or result.gap >= _VISIBLE_GAP)
 
 
-def _verified(instance: Instance | None, candidate: Candidate) -> Verification | None:
-    try:
-        return gather_evidence(instance, candidate).result if instance else None
-    except InputError:
-        return None
+def _shrunk(space: Space, found: Verification, progress: Progress) -> Verification:
+    """Take any one change that makes it simpler and leaves it a counterexample, until there is none."""
 
+    def still_refutes(result: Verification | None) -> bool:
+        if result is None or space.outcome(result) != "refuted":
+            return False
+        return _has_a_visible_gap(result) or not _has_a_visible_gap(found)
 
-def _simpler(key: str, value: Any) -> Iterator[Any]:
-    """Values to try in the place of one key's; None drops the key."""
-    yield None
-    if key == "phase":
-        for number, phase in enumerate(value):
-            yield from ([*value[:number], smaller, *value[number + 1 :]] for smaller in _neighbours(phase))
-    elif key == "next":
-        yield from ([int(i == j) for j in range(len(value))] for i in range(len(value)))
-        yield [Fraction(1, len(value))] * len(value)
-    elif isinstance(value, dict) and all(name.isdigit() for name in value):
-        values = [int(name) for name in value]
-        yield from values
-        for kept in ([v for v in values if v != gone] for gone in (*values, None)):
-            yield dict.fromkeys(kept, Fraction(1, len(kept)))
-        yield from ({v - (v == lower): p for v, p in zip(values, value.values(), strict=True)} for lower in values)
-    elif isinstance(value, int | float):
-        yield from (0, 1, value // 2, math.ceil(value) - 1)
-
-
-def _neighbours(keys: Keys) -> Iterator[Keys]:
-    return (keys | {key: smaller} for key, value in keys.items() if key != "bounds" for smaller in _simpler(key, value))
-
-
-def _size(instance: Instance) -> tuple[int, int]:
-    text = to_toml(instance.to_dict())
-    return len(text), sum(map(int, re.findall(r"\d+", text)))
-
-
-def _shrunk(found: Verification, candidate: Candidate, progress: Progress) -> Verification:
-    """Take any one change that makes the file smaller and leaves it a counterexample, until there is none."""
     while True:
-        progress(f"shrinking a counterexample of {_size(found.instance)[0]} characters")
-        options = (
-            i for i in map(_made, _neighbours(found.instance.to_dict())) if i and _size(i) < _size(found.instance)
-        )
-        refuted = (v for i in options if (v := _verified(i, candidate)) and v.outcome == "refuted")
-        if (smaller := next(refuted, None)) is None:
+        progress(f"shrinking the counterexample {found.instance.to_dict()}")
+        results = (space.verified(instance) for instance in space.simpler(found.instance))
+        if (smaller := next(filter(still_refutes, results), None)) is None:
             return found
         found = smaller
 
 
-def search(
-    family: str | Callable[[Random], Keys] = "paper",
-    policy: Policy = "myopic",
-    *,
-    seed: int = 0,
-    trials: int = 100,
-    progress: Progress | None = None,
-) -> Search:
-    """Verify random instances until one refutes the policy or a claim, then shrink that one.
-
-    `family` is a name, or a function that draws an instance's keys from a random.Random.
-    """
-    if isinstance(family, str) and family not in FAMILIES:
-        raise InputError(f"there is no family {family}. {suggest(family, FAMILIES)}")
-    name, draw = (family, FAMILIES[family]) if isinstance(family, str) else ("custom", family)
-    random, candidate, progress = Random(seed), as_candidate(policy), progress or silent
-    inconclusive = 0
+def search_in(space: Space, name: str, seed: int, trials: int, progress: Progress) -> Search:
+    random, inconclusive = Random(seed), 0
+    countdown = Countdown(progress, f"trying up to {trials:,} instances", trials)
     for trial in range(1, trials + 1):
-        instance = next(filter(None, (_made(draw(random)) for _ in range(1000))), None)
-        if instance is None:
-            raise InputError(f"the family drew no valid instance with a load up to {_HIGHEST_LOAD}. Mend its keys.")
-        progress(f"instance {trial} of {trials}")
-        found = _verified(instance, candidate)
-        if found and found.outcome == "refuted":
-            return Search(name, seed, trial, inconclusive, _shrunk(found, candidate, progress), instance)
-        inconclusive += not found or found.outcome != "optimal"
+        found = space.verified(instance := space.draw(random))
+        outcome = space.outcome(found) if found else "inconclusive"
+        if found and outcome == "refuted":
+            return Search(name, seed, trial, inconclusive, _shrunk(space, found, progress), instance)
+        inconclusive += outcome != "optimal"
+        countdown.reached(trial)
     return Search(name, seed, trials, inconclusive, None, None)

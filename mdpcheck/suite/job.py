@@ -3,50 +3,50 @@
 import hashlib
 import json
 from dataclasses import dataclass
-from typing import Any
+from functools import cached_property
+from typing import Any, Protocol
 
-from mdpcheck.assembly.mdps.costing import costs_of
-from mdpcheck.assembly.system.candidates import Candidate
-from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.tables import ReorderTable, Table
-from mdpcheck.assembly.verdicts.preparation import Choice
-from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.machine import limited
 from mdpcheck.version import __version__
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
+"""The latest that can be read. A suite is stored in the earliest that holds it."""
 Record = dict[str, Any]
+
+
+class Question(Protocol):
+    """What a suite asks of each of its instances. It is sent to the workers."""
+
+    @property
+    def format_version(self) -> int: ...
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        """All that an answer depends on, besides the instance and the version of the package."""
+
+    def answer(self, keys: dict[str, Any]) -> dict[str, Any]:
+        """At least the keys of `Verification.to_dict`."""
 
 
 @dataclass(frozen=True)
 class Job:
     keys: dict[str, Any]
-    candidate: Candidate
-    max_sweeps: int
+    question: Question
     package: str = __version__
-    mdp: Choice = "auto"
-
-    @property
-    def settings(self) -> dict[str, Any]:
-        rule = self.candidate.rule
-        table: Any = rule.to_list() if isinstance(rule, Table) else None
-        if isinstance(rule, ReorderTable):
-            table = rule.to_dict()
-        return {"policy": self.candidate.name, "table": table, "max_sweeps": self.max_sweeps, "mdp": self.mdp}
 
     @property
     def identity(self) -> dict[str, Any]:
         """Everything that the result depends on."""
         return {
             "format": "mdpcheck-result",
-            "version": FORMAT_VERSION,
+            "version": self.question.format_version,
             "package": self.package,
             "instance": self.keys,
-            "settings": self.settings,
+            "settings": self.question.settings,
         }
 
-    @property
+    @cached_property
     def key(self) -> str:
         """The name of its file. Being a hash, it changes with the question and holds none of the user's text."""
         return hashlib.sha256(json.dumps(self.identity, sort_keys=True).encode()).hexdigest()[:32]
@@ -61,14 +61,11 @@ def perform(job: Job, threads: int, memory: float | None) -> Record:
         return job.failed("crashed", f"The worker has mdpcheck {__version__}, not {job.package}. Install the same.")
     try:
         with limited(threads=threads, memory=memory):
-            found = gather_evidence(Instance(**job.keys), job.candidate, job.max_sweeps, mdp=job.mdp)
-            costs = costs_of(found.myopic)
+            result = job.question.answer(job.keys)
     except (TooLargeError, MemoryError) as error:
         return job.failed("too-large", str(error) or "It ran out of memory.")
     except InputError as error:
         return job.failed("invalid", str(error))
     except Exception as error:
         return job.failed("crashed", f"{type(error).__name__}: {error}")
-    baseline = {"myopic_gain": costs.gain, "fixed_level": costs.fixed_level, "fixed_gain": costs.fixed_gain}
-    result = found.result.to_dict() | baseline | {"saving": costs.saving}
     return job.identity | {"status": "done", "result": result}

@@ -3,57 +3,77 @@
 suite.json           the suite's instances in order, each with the name of its result
 results/KEY.json     one record for each instance, written when it finishes
 results.csv          one row for each instance
-by-factor.csv        the summary in the form of the paper's Tables 4 and 5
+by-factor.csv        the summary by each value of each factor
 """
 
 import json
 import re
 from collections import Counter
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Iterator, Mapping, Sequence
 from dataclasses import asdict, astuple, dataclass, fields
 from pathlib import Path
 from statistics import fmean
-from typing import Any
+from typing import Any, ClassVar, TypeVar
 
-from mdpcheck.assembly.system.loading import toml_value
+from mdpcheck.display import Table, Tabular, beside, by_column, plural
 from mdpcheck.errors import InputError, naming
 from mdpcheck.files import PathLike, read_text, write_csv, write_text
+from mdpcheck.formats.toml import toml_value
 from mdpcheck.suite.job import FORMAT_VERSION, Record
 
+T = TypeVar("T")
 OUTCOMES = ("refuted", "invalid", "too-large", "crashed", "pending", "inconclusive", "optimal")
 """Worst first."""
 
 
+def grouped(points: Iterable[tuple[Mapping[str, Any], T]]) -> Iterator[tuple[str, Any, list[T]]]:
+    """The members by each value of each factor, and then all together."""
+    groups: dict[str, dict[Any, list[T]]] = {}
+    everything = []
+    for factors, member in points:
+        everything.append(member)
+        for factor, value in factors.items():
+            groups.setdefault(factor, {}).setdefault(value, []).append(member)
+    for factor, values in groups.items():
+        yield from ((factor, value, members) for value, members in values.items())
+    if everything:
+        yield "all", "", everything
+
+
+def gap_of(result: Mapping[str, Any]) -> float | None:
+    """How much worse the candidate is, in percent. None without a verdict, or where the optimum is 0."""
+    if result["verdict"] == "inconclusive":
+        return None
+    if result["verdict"] == "optimal":
+        return 0.0
+    optimal = result["optimal"]
+    return (
+        None if optimal["lower"] <= 0 <= optimal["upper"] else max(0.0, 100 * result["excess"] / abs(optimal["gain"]))
+    )
+
+
+def shown_outcome(result: Mapping[str, Any]) -> str:
+    """One word for one verdict: a refuted candidate is suboptimal, and a refuted claim fails."""
+    if result["outcome"] != "refuted":
+        return result["outcome"]
+    return "suboptimal" if result["verdict"] == "suboptimal" else "fails"
+
+
 @dataclass(frozen=True)
-class FactorRow:
-    """The instances in which one factor has one value. Savings are in percent."""
+class GapRow:
+    """The instances with a verdict in which one factor has one value. Gaps are in percent."""
 
     factor: str
     value: Any
-    fixed_cost: float
-    state_dependent_cost: float
-    mean_saving: float
-    max_saving: float
-    min_saving: float
+    optimal_gain: float
+    candidate_gain: float
+    mean_gap: float
+    max_gap: float
+    min_gap: float
 
 
-def by_factor(points: Iterable[tuple[Mapping[str, Any], float, float]]) -> list[FactorRow]:
-    """Summarise (factors, fixed cost, state-dependent cost) by each value of each factor, and then over all."""
-    groups: dict[str, dict[Any, list[tuple[float, float, float]]]] = {}
-    for factors, fixed, myopic in points:
-        for factor, value in (*factors.items(), ("all", "")):
-            saving = 100 * (1 - myopic / fixed) if fixed else 0.0
-            groups.setdefault(factor, {}).setdefault(value, []).append((fixed, myopic, saving))
-    rows = []
-    for factor, values in groups.items():
-        for value, members in values.items():
-            costs, own, savings = zip(*members, strict=True)
-            rows.append(FactorRow(factor, value, fmean(costs), fmean(own), fmean(savings), max(savings), min(savings)))
-    return rows
-
-
-@dataclass(frozen=True)
-class SuiteResults:
+@dataclass(frozen=True, repr=False)
+class SuiteResults(Tabular):
     """Each result has the keys of `Verification.to_dict`, or only the first few if its status is not done."""
 
     name: str
@@ -62,6 +82,10 @@ class SuiteResults:
     package: str
     """The version of mdpcheck that ran it."""
     results: tuple[dict[str, Any], ...]
+    model: dict[str, str] | None = None
+    """For a Model: its name, description and source."""
+
+    _row_type: ClassVar[Any] = GapRow
 
     @property
     def counts(self) -> dict[str, int]:
@@ -74,15 +98,63 @@ class SuiteResults:
         """The worst."""
         return next(iter(self.counts))
 
-    def by_factor(self) -> list[FactorRow]:
-        """What the myopic table saves on the best fixed level."""
-        return by_factor(
-            (r["factors"], r["fixed_gain"], r["myopic_gain"]) for r in self.results if r["status"] == "done"
-        )
+    @property
+    def _shown_counts(self) -> dict[str, int]:
+        ranked = sorted(self.results, key=lambda result: OUTCOMES.index(result["outcome"]))
+        return dict(Counter(map(shown_outcome, ranked)))
+
+    @property
+    def _done(self) -> list[dict[str, Any]]:
+        return [result for result in self.results if result["status"] == "done"]
+
+    def by_factor(self) -> Sequence[Any]:
+        """The candidate's gap to the optimum, by each value of each factor."""
+        points = ((r["factors"], (r["optimal"]["gain"], r["candidate"]["gain"], gap_of(r))) for r in self._done)
+        rows = []
+        for factor, value, members in grouped(point for point in points if point[1][2] is not None):
+            optimal, candidate, gaps = zip(*members, strict=True)
+            rows.append(GapRow(factor, value, fmean(optimal), fmean(candidate), fmean(gaps), max(gaps), min(gaps)))
+        return rows
 
     def to_dict(self) -> dict[str, Any]:
         summary = {"outcome": self.outcome, "counts": self.counts, "by_factor": [asdict(r) for r in self.by_factor()]}
         return vars(self) | summary | {"results": list(self.results)}
+
+    def _further_columns(self, result: Mapping[str, Any]) -> dict[str, Any]:
+        best = {f"best_{name}": value for name, value in result.get("candidate_parameters", {}).items()}
+        claims = (*result.get("claims", ()), *result.get("properties", ()))
+        return best | {claim["id"]: claim["status"] for claim in claims}
+
+    def _table(self, limit: int | None = None) -> Table:
+        def own(result: Mapping[str, Any]) -> dict[str, Any]:
+            keys = {key: toml_value(v) if isinstance(v, dict | list) else v for key, v in result["instance"].items()}
+            return {"name": result["name"]} | result["factors"] | keys
+
+        def ours(result: Mapping[str, Any]) -> dict[str, Any]:
+            row = {key: result.get(key) for key in ("status", "verdict", "outcome", "scope", "states")}
+            for side in ("optimal", "candidate"):
+                row |= {f"{side}_{end}": result.get(side, {}).get(end) for end in ("gain", "lower", "upper")}
+            row |= {key: result.get(key) for key in ("excess", "differing_states", "tied_states")}
+            return row | {"gap": gap_of(result)} | self._further_columns(result)
+
+        def last(result: Mapping[str, Any]) -> dict[str, Any]:
+            failed = " ".join(claim["id"] for claim in result.get("claims", ()) if claim["status"] == "fails")
+            return {"failed_claims": failed, "summary": result["summary"]}
+
+        results = self.results[:limit]
+        return beside(by_column(map(own, results)), by_column(map(ours, results)) | by_column(map(last, results)))
+
+    def _headline(self) -> str:
+        counts = ", ".join(f"{count:,} {word}" for word, count in self._shown_counts.items())
+        return (
+            f"{self.name}: {plural(len(self.results), 'instance')} with the policy {self.settings['policy']}: {counts}"
+        )
+
+    def _html_table(self, limit: int) -> Table:
+        table, factors = self._table(limit), self.results[0]["factors"]
+        return {
+            key: table[key] for key in (*factors, "verdict", "optimal_gain", "candidate_gain", "gap") if key in table
+        }
 
 
 def write_json(path: Path, document: Mapping[str, Any]) -> None:
@@ -112,15 +184,12 @@ def _result(entry: dict[str, Any], record: Record | None) -> dict[str, Any]:
         "outcome": status,
         "summary": record.get("message"),
     }
-    result = record.get("result", failed)
-    if status == "done" and "scope" not in result:  # from before the proof with no bounds, and the choice of MDP
-        reach = f"Checked on {result['states']:,} states, with queues up to {result['bounds']['queue']:,}."
-        result |= {"mdp": "full", "scope": "bounded", "reach": reach}
-    return {"name": str(entry["instance"]["name"]), "status": status, "factors": entry["factors"]} | result
+    head = {"name": str(entry["instance"]["name"]), "status": status, "factors": entry["factors"]}
+    return head | record.get("result", failed) | head
 
 
-def read_results(folder: PathLike) -> SuiteResults:
-    """Open the folder of a suite, finished or not."""
+def read_folder(folder: PathLike) -> SuiteResults:
+    """Open the folder of a suite, finished or not. No code is run."""
     index = Path(folder) / "suite.json"
     if not index.is_file():
         raise InputError(f"{folder}: there is no suite.json here. Give the folder that mdpcheck suite wrote.")
@@ -131,29 +200,19 @@ def read_results(folder: PathLike) -> SuiteResults:
             if suite["version"] > FORMAT_VERSION:
                 raise InputError(f"has format version {suite['version']}, from a later mdpcheck. Upgrade to read it.")
             keys = [re.findall(r"^[0-9a-f]+\Z", entry["key"])[0] for entry in suite["entries"]]
-            results = [
+            first, *rest = (
                 _result(e, read_record(Path(folder), key)) for e, key in zip(suite["entries"], keys, strict=True)
-            ]
-            return SuiteResults(
-                suite["name"], suite["source"], suite["settings"], suite["package"], (results[0], *results[1:])
             )
-        except (json.JSONDecodeError, LookupError, TypeError):
+            about = (suite[key] for key in ("name", "source", "settings", "package"))
+            return SuiteResults(*about, (first, *rest), suite.get("model"))  # type: ignore[call-arg]
+        except InputError:
+            raise
+        except (ValueError, LookupError, TypeError):
             raise InputError("is damaged. Run the suite again: the finished results will be kept.") from None
 
 
-def write_summaries(folder: Path, suite: SuiteResults) -> None:
-    def cells(result: dict[str, Any]) -> dict[str, Any]:
-        row = {key: toml_value(v) if isinstance(v, dict | list) else v for key, v in result["instance"].items()}
-        row = {"name": result["name"]} | result["factors"] | row
-        row |= {key: result.get(key) for key in ("status", "verdict", "outcome", "scope", "mdp", "states")}
-        for side in ("optimal", "candidate"):
-            row |= {f"{side}_{end}": result.get(side, {}).get(end) for end in ("gain", "lower", "upper")}
-        numbers = ("excess", "differing_states", "tied_states", "myopic_gain", "fixed_level", "fixed_gain", "saving")
-        failed = " ".join(claim["id"] for claim in result.get("claims", ()) if claim["status"] == "fails")
-        return row | {key: result.get(key) for key in numbers} | {"failed_claims": failed, "summary": result["summary"]}
-
-    rows = [cells(result) for result in suite.results]
-    first = dict.fromkeys(key for result in suite.results for key in ("name", *result["factors"], *result["instance"]))
-    header = list(first | dict.fromkeys(rows[0]))
-    write_csv(folder / "results.csv", header, ([row.get(key) for key in header] for row in rows))
-    write_csv(folder / "by-factor.csv", [field.name for field in fields(FactorRow)], map(astuple, suite.by_factor()))
+def write_summaries(folder: PathLike, suite: SuiteResults) -> None:
+    table = suite._table()
+    write_csv(Path(folder) / "results.csv", list(table), zip(*table.values(), strict=True))
+    header = [field.name for field in fields(suite._row_type)]
+    write_csv(Path(folder) / "by-factor.csv", header, map(astuple, suite.by_factor()))

@@ -1,6 +1,7 @@
 """Running jobs on local processes or on a Dask cluster. Both yield each record as it finishes."""
 
 import signal
+import sys
 import threading
 from collections.abc import Callable, Iterator, Sequence
 from concurrent.futures import FIRST_COMPLETED, Future, wait
@@ -42,6 +43,11 @@ def _uninterrupted() -> Iterator[None]:
             signal.signal(signal.SIGINT, before)
 
 
+def _print_to_stderr() -> None:
+    """A worker shares its parent's output, where a model's own print would spoil the JSON."""
+    sys.stdout = sys.stderr
+
+
 def _on_processes(
     work: Work, jobs: Sequence[Job], count: int, threads: int, memory: float
 ) -> Iterator[tuple[Job, Record]]:
@@ -50,7 +56,9 @@ def _on_processes(
 
     def fresh() -> Any:
         quiet = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
-        return ProcessPoolExecutor(1, env=quiet, timeout=10)  # the timeout ends a worker whose parent was killed
+        return ProcessPoolExecutor(
+            1, env=quiet, timeout=10, initializer=_print_to_stderr
+        )  # the timeout ends a worker whose parent was killed
 
     waiting, idle = list(reversed(jobs)), [fresh() for _ in range(min(count, len(jobs)))]
     running: dict[Future[Record], tuple[Job, Any]] = {}

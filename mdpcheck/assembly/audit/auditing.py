@@ -15,12 +15,13 @@ from scipy.special import pdtrc
 
 from mdpcheck.assembly.audit import printed
 from mdpcheck.assembly.mdps.costing import best_fixed
+from mdpcheck.assembly.suites.grids import BUNDLED, FactorRow, by_factor, entries_of
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.loading import EXAMPLES, load
+from mdpcheck.assembly.system.loading import EXAMPLES, instance_of
 from mdpcheck.assembly.system.myopic import Myopic, fractile
+from mdpcheck.display import Table, Tabular, by_column
+from mdpcheck.formats.toml import read_toml
 from mdpcheck.mdp.types import Floats
-from mdpcheck.suite.definition import BUNDLED, expand
-from mdpcheck.suite.results import FactorRow, by_factor
 
 TABLE_4_CUT = 20
 TABLE_5_CUTS = {1: 5, 2: 13}
@@ -58,8 +59,8 @@ class AuditedTable:
         return vars(self) | versions | {"mean_saving": self.mean_saving, "largest_gap": float(self.gaps.max())}
 
 
-@dataclass(frozen=True)
-class Audit:
+@dataclass(frozen=True, repr=False)
+class Audit(Tabular):
     table2: dict[str, Any]
     table4: AuditedTable
     table5: AuditedTable
@@ -68,12 +69,30 @@ class Audit:
     strict_fractile: tuple[int, ...]
     """What Table 2 would be under the rule as printed, P(M < IP) ≥ CF."""
 
+    def _headline(self) -> str:
+        tables = {4: self.table4, 5: self.table5}.items()
+        savings = [
+            f"{t.mean_saving:.2f}% in Table {n} ({t.printed[-1].mean_saving:.2f}% is printed)" for n, t in tables
+        ]
+        return f"the mean saving is {' and '.join(savings)}"
+
+    def _table(self, limit: int | None = None) -> Table:
+        return by_column(
+            {"table": number, "version": version, **asdict(row)}
+            for number, table in ((4, self.table4), (5, self.table5))
+            for version in ("printed", "recomputed", "reconstructed")
+            for row in getattr(table, version)
+        )
+
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {"table4": self.table4.to_dict(), "table5": self.table5.to_dict()}
 
 
 def _grid(name: str) -> list[tuple[dict[str, Any], Myopic]]:
-    return [(entry.factors, Myopic(Instance(**entry.keys))) for entry in expand(BUNDLED / f"{name}.toml")[1]]
+    return [
+        (entry.factors, Myopic(Instance(**entry.keys)))
+        for entry in entries_of(read_toml(BUNDLED / f"{name}.toml"), name)[1]
+    ]
 
 
 def _weighted(myopic: Myopic, weights: Floats, targets: Any) -> float:
@@ -123,7 +142,7 @@ def _table5() -> AuditedTable:
 
 def audit() -> Audit:
     """Recompute Tables 2, 4 and 5 of arXiv:2105.08991v1, and work through its two slips in formulas."""
-    myopic = Myopic(load(EXAMPLES / "table2.toml"))
+    myopic = Myopic(instance_of(read_toml(EXAMPLES / "table2.toml"), "table2"))
     instance, epsilon = myopic.instance, 0.01
     table2 = {
         "printed": list(printed.TABLE_2),

@@ -13,6 +13,7 @@ from mdpcheck.assembly.mdps.sizing import Box, require_room
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic, expected_cost, fractile
 from mdpcheck.assembly.system.tables import Table
+from mdpcheck.display import Tabular
 from mdpcheck.errors import expect
 from mdpcheck.mdp.types import Floats
 
@@ -20,8 +21,8 @@ SHOWN_ROWS = 12
 """A table in JSON has at least this many rows."""
 
 
-@dataclass(frozen=True)
-class TableCosts:
+@dataclass(frozen=True, repr=False)
+class TableCosts(Tabular):
     """The myopic table beside the best fixed base-stock level. Gains are per unit of time."""
 
     instance: Instance
@@ -36,6 +37,17 @@ class TableCosts:
     def saving(self) -> float:
         """In percent of the fixed level's cost."""
         return 100 * (1 - self.gain / self.fixed_gain) if self.fixed_gain else 0.0
+
+    def _headline(self) -> str:
+        fixed = f"the best fixed level, {self.fixed_level}, costs {self.fixed_gain:.7g}"
+        return f"the myopic table has an average cost of {self.gain:.7g}; {fixed}"
+
+    def _table(self, limit: int | None = None) -> dict[str, list[int]]:
+        cells = [(queue, phase) for queue in range(len(self.table)) for phase in range(self.table.phases)]
+        columns = {"queue": [queue for queue, _ in cells], "phase": [phase for _, phase in cells]}
+        if self.table.phases == 1:
+            del columns["phase"]
+        return columns | {"target": [self.table.target(*cell) for cell in cells]}
 
     def to_dict(self) -> dict[str, Any]:
         numbers = {key: getattr(self, key) for key in ("gain", "fixed_level", "fixed_gain", "saving", "method")}

@@ -10,8 +10,6 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.production import exact_in_time, with_pipeline
 from mdpcheck.errors import expect
-from mdpcheck.files import PathLike, suffix_of, write_text
-from mdpcheck.formats.storage import write_mdp
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.matrix import MDP, assemble
 
@@ -50,17 +48,11 @@ def _grid(instance: Instance, slotted: bool) -> "Grid":
     return Grid(production, box, full=production.steps > 0)
 
 
-def to_mdp(instance: Instance, *, slotted: bool = False) -> MDP:
-    """The full MDP as a general one, on the bounds that `verify` plans. Its reward is named cost.
-
-    In continuous time it is the event-level reduced MDP, which is small and has the true gain, unless `slotted`.
-    """
+def matrix_of(instance: Instance, slotted: bool) -> MDP:
+    """The full MDP on the bounds that `verify` plans; in continuous time the event-level one, unless `slotted`."""
     return as_sparse(_grid(instance, slotted))
 
 
-def export(instance: Instance, path: PathLike, *, slotted: bool = False) -> None:
-    """Write the MDP of `to_mdp` as .drn, as .npz, or as a PRISM-language .nm."""
-    if suffix_of(path, (".drn", ".npz", ".nm", ".prism")) in (".nm", ".prism"):
-        write_text(path, to_prism(_grid(instance, slotted)))
-    else:
-        write_mdp(to_mdp(instance, slotted=slotted), path)
+def program_of(instance: Instance, slotted: bool) -> str:
+    """The same MDP in the PRISM language."""
+    return to_prism(_grid(instance, slotted))

@@ -35,6 +35,7 @@ from mdpcheck.mdp.types import MAX_SWEEPS, Floats, Ints, Mask
 from mdpcheck.progress import Progress, silent, time_left
 
 _BLOCK = 1024  # pipelines in one task
+_CHUNK = 2**16
 _SMALL = 2_000_000  # transitions
 
 
@@ -52,7 +53,7 @@ def _with_time_left(progress: Progress, spans: list[float]) -> Progress:
 
 
 class Grid:
-    """A policy is an array of orders by state."""
+    """It is a `Finite`, whose policies are arrays of orders by state."""
 
     def __init__(self, production: Production, box: Box, full: bool, kernel: Kernel | None = None) -> None:
         self.production, self.instance, self.box, self.full = production, production.instance, box, full
@@ -113,7 +114,7 @@ class Grid:
         found = optimise(self._sparse, max_sweeps, progress, swept.values)[0]
         return found if found.converged else swept
 
-    def compare(self, solution: Solution, orders: Ints, limited: Mask) -> Comparison:
+    def compare(self, solution: Solution, orders: Ints, limited: Mask | None) -> Comparison:
         """A small grid that rounding leaves undecided goes to the general comparison, which can be exact."""
         if solution.gains is None:  # it is the tuned sweep's
             found = compare(self, solution, orders, limited)
@@ -246,6 +247,19 @@ class Grid:
         work = out.size * self.terms
         in_parallel(sweep.q_values, len(states), work, self.layout, solution.values, states.astype(np.int64), out)
         return out
+
+    def is_optimal(self, solution: Solution, states: Ints, tolerance: float) -> Mask:
+        """By (state, order)."""
+        optimal = np.empty((len(states), self.most.max() + 1), dtype=bool)
+        for start in range(0, len(states), _CHUNK):
+            q = self.q_values(solution, states[start : start + _CHUNK])
+            optimal[start : start + _CHUNK] = q <= q.min(axis=1, keepdims=True) + tolerance
+        return optimal
+
+    def optimal_actions(self, solution: Solution, states: Ints, tolerance: float) -> list[tuple[int, ...]]:
+        sets, which = np.unique(self.is_optimal(solution, states, tolerance), axis=0, return_inverse=True)
+        orders = [tuple(np.flatnonzero(row).tolist()) for row in sets]
+        return [orders[index] for index in which.ravel().tolist()]
 
     def follow(self, policy: Ints) -> Orbit:
         states, posts, place, row = self.reach(policy)

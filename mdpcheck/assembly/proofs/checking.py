@@ -1,17 +1,11 @@
-"""Checking a certificate of any kind, with the stand-alone checker that its `format` names."""
+"""The two stand-alone checkers of the assembly system, as `check` runs them."""
 
-import gzip
-import os
-import re
-import zlib
-from collections.abc import Callable
 from fractions import Fraction
 from typing import Any
 
 from mdpcheck.assembly.proofs import checker, unbounded_checker
+from mdpcheck.certificate.checking import Checker
 from mdpcheck.certificate.result import Proof
-from mdpcheck.errors import InputError, naming
-from mdpcheck.files import PathLike, open_bytes
 from mdpcheck.progress import Countdown, Progress, silent
 
 
@@ -36,11 +30,27 @@ def bounded_proof(found: dict[str, Any]) -> Proof:
     return Proof(True, statement, found["verdict"], lower, upper, least, most, states, found["caveat"], details)
 
 
-def _check_bounded(path: str, progress: Progress) -> Proof:
-    return bounded_proof(checker.check(path, in_stages(progress)))
+def _tied(proof: Proof, found: dict[str, Any], instance: Any) -> Proof:
+    """The checkers rebuild the transitions from the instance, so it is enough that the two instances are one."""
+    if instance is None:
+        return proof
+    from mdpcheck.assembly.system.instance import Bounds, Instance
+
+    if not isinstance(instance, Instance) or Instance(**found["instance"]) != instance.replace(
+        name=None, bounds=Bounds()
+    ):
+        return Proof(
+            False, ("The certificate is not this model's: it is about another instance of the assembly system.",)
+        )
+    return proof.confirmed("The instance is the one that was given.")
 
 
-def _check_unbounded(path: str, progress: Progress) -> Proof:
+def _check_bounded(path: str, progress: Progress, instance: Any) -> Proof:
+    found = checker.check(path, in_stages(progress))
+    return _tied(bounded_proof(found), found, instance)
+
+
+def _check_unbounded(path: str, progress: Progress, instance: Any) -> Proof:
     found = unbounded_checker.check(path, Countdown(progress, "checking the proof", 1).reached)
     details = {
         "scope": "unbounded",
@@ -48,39 +58,7 @@ def _check_unbounded(path: str, progress: Progress) -> Proof:
         "fractiles": [float(Fraction(end)) for end in found["fractiles"]],
         "all_costs": found["all_costs"],
     }
-    return Proof(True, tuple(found["statement"]), "optimal", details=details)
+    return _tied(Proof(True, tuple(found["statement"]), "optimal", details=details), found, instance)
 
 
-CHECKERS: dict[str, tuple[Callable[[str, Progress], Proof], type[Exception], type[Exception]]] = {
-    checker.FORMAT: (_check_bounded, checker.Invalid, checker.Refused),
-    unbounded_checker.FORMAT: (_check_unbounded, unbounded_checker.Invalid, unbounded_checker.Refused),
-}
-"""By format: how to check it, and what its checker raises for a false certificate and for one that it cannot check."""
-
-
-def _format_of(path: PathLike) -> str:
-    """Found without parsing a file that may be large. The checker reads it again, and reports any damage."""
-    pattern = re.compile(rb'"format"\s*:\s*"(%b)"' % "|".join(CHECKERS).encode())
-    with open_bytes(path) as file:
-        stream = gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file
-        text = b""
-        try:
-            while stream.tell() <= checker.MOST_BYTES and (more := stream.read(2**16)):
-                text = text[-200:] + more
-                if named := pattern.search(text):
-                    return named[1].decode()
-        except (gzip.BadGzipFile, EOFError, zlib.error):
-            pass
-    return checker.FORMAT
-
-
-def check(path: PathLike, *, progress: Progress | None = None) -> Proof:
-    """Check a certificate that `certify` or `prove` wrote, and return what it proves."""
-    with naming(path):
-        run, invalid, refused = CHECKERS[_format_of(path) if os.path.isfile(path) else checker.FORMAT]
-        try:
-            return run(os.fspath(path), progress or silent)
-        except invalid as problem:
-            return Proof(False, (f"The certificate is invalid: {problem}.",))
-        except refused as problem:
-            raise InputError(f"{problem}. Give a certificate that mdpcheck certify or prove wrote.") from None
+CHECKERS = [Checker(checker, _check_bounded), Checker(unbounded_checker, _check_unbounded)]

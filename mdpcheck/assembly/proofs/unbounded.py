@@ -20,6 +20,7 @@ from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.tables import Table
+from mdpcheck.display import Shown
 from mdpcheck.errors import InputError, TooLargeError, expect
 from mdpcheck.files import PathLike, atomic
 from mdpcheck.numbers import plain
@@ -29,8 +30,8 @@ _MOST_BITS = 2**14
 _TOO_LARGE = "The instance is too large for this proof. Count the modules in larger batches."
 
 
-@dataclass(frozen=True)
-class UnboundedProof:
+@dataclass(frozen=True, repr=False)
+class UnboundedProof(Shown):
     """Whether a table is proved optimal for every queue length. Not proved does not mean not optimal."""
 
     proved: bool
@@ -44,6 +45,12 @@ class UnboundedProof:
     """Whether it is also proved that, for any other costs, their myopic table is optimal."""
     statement: tuple[str, ...] = ()
     """What `check` prints for the certificate."""
+
+    def _headline(self) -> str:
+        return f"PROVED. {self.statement[-1]}" if self.proved else f"NOT PROVED. {self.reason}"
+
+    def _remarks(self) -> tuple[str, ...]:
+        return self.statement[:-1]
 
     def to_dict(self) -> dict[str, Any]:
         return vars(self) | {

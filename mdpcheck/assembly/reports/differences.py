@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 
-from mdpcheck.assembly.reports.wording import figure, percent, plural, rows_left
-from mdpcheck.assembly.verdicts.differences import Diff, Difference
+from mdpcheck.assembly.verdicts.differences import AssemblyDiff
+from mdpcheck.display import plural
+from mdpcheck.proof.differences import Difference
 from mdpcheck.report.blocks import Block, Columns, Heading, Items, Text
+from mdpcheck.report.wording import figure, percent, rows_left
 
 
-def _table(diff: Diff, groups: Sequence[Difference], detailed: bool) -> Columns:
+def _table(diff: AssemblyDiff, groups: Sequence[Difference], detailed: bool) -> Columns:
     columns = {
         "Queue": [str(group.state.queue) for group in groups],
         "Phase": [str(group.state.phase) for group in groups],
@@ -30,7 +32,7 @@ def _table(diff: Diff, groups: Sequence[Difference], detailed: bool) -> Columns:
     return Columns(align, list(columns), [list(row) for row in zip(*columns.values(), strict=True)])
 
 
-def _legend(diff: Diff, hidden: Sequence[Difference]) -> str:
+def _legend(diff: AssemblyDiff, hidden: Sequence[Difference]) -> str:
     legend = (
         "The position is stock plus open orders, before ordering. The regret is what one such order costs above the "
         "best, and the share is the row's part of the excess cost."
@@ -41,7 +43,7 @@ def _legend(diff: Diff, hidden: Sequence[Difference]) -> str:
     return f"{legend} Not shown: {plural(len(hidden), 'more row')}, with a share of {share}."
 
 
-def _nothing_to_list(diff: Diff, filtered: bool) -> Text:
+def _nothing_to_list(diff: AssemblyDiff, filtered: bool) -> Text:
     result = diff.verification
     if not result.converged:
         return Text("No differences are listed, as the solver did not converge.")
@@ -55,7 +57,7 @@ def _nothing_to_list(diff: Diff, filtered: bool) -> Text:
     return Text("There is no state in which another order is better.")
 
 
-def in_full(diff: Diff, groups: Sequence[Difference], limit: int, filtered: bool = False) -> list[Block]:
+def in_full(diff: AssemblyDiff, groups: Sequence[Difference], limit: int, filtered: bool = False) -> list[Block]:
     if not groups or not diff.verification.converged:
         return [_nothing_to_list(diff, filtered)]
     legend = f"States that differ only in their open orders share a row. {_legend(diff, groups[limit:])}"
@@ -66,7 +68,7 @@ def in_full(diff: Diff, groups: Sequence[Difference], limit: int, filtered: bool
 
 
 def in_brief(
-    diff: Diff, groups: Sequence[Difference], limit: int | None, filtered: bool, beside: list[Block]
+    diff: AssemblyDiff, groups: Sequence[Difference], limit: int | None, filtered: bool, beside: list[Block]
 ) -> list[Block]:
     """Without `limit`, as many rows as fit on the screen with the blocks `beside`."""
     reach = diff.verification.reach

@@ -1,20 +1,19 @@
 """What a report holds, and in what order: for one instance, for a suite, and for the audit."""
 
-import platform
 import shlex
 from collections import Counter
 from functools import partial
-from importlib.metadata import version
 from typing import Any
 
 from mdpcheck.assembly.audit.auditing import Audit
 from mdpcheck.assembly.reports import differences, plots, policy_plots, summaries, verdicts
 from mdpcheck.assembly.reports.gathering import Findings
-from mdpcheck.assembly.reports.wording import Facts, average_cost, plural, word
 from mdpcheck.assembly.system.loading import to_toml
-from mdpcheck.report.blocks import Block, Code, Columns, Finding, Heading, Items, Picture, Text
-from mdpcheck.suite.results import SuiteResults
-from mdpcheck.version import __version__
+from mdpcheck.display import plural
+from mdpcheck.report import evidence, suite_plots, suites
+from mdpcheck.report.blocks import Block, Code, Columns, Finding, Formula, Heading, Items, Picture, Text, Typeset
+from mdpcheck.report.wording import Facts, average
+from mdpcheck.suite.results import SuiteResults, shown_outcome
 
 _EVIDENCE = (
     "Evidence is proved where it holds with no bounds, and exact where a certificate of the bounded model was checked "
@@ -22,16 +21,25 @@ _EVIDENCE = (
     "and simulated evidence is statistical."
 )
 _MOST_LISTED = 2000
+_TYPESET = {
+    "ordering-lower": Typeset(r"$J(i) \le J(i+1)$ stochastically"),
+    "ordering-upper": Typeset(r"$J(i+1) \le J(i) + 1$ stochastically"),
+}
+_THE_SYSTEM: list[Block] = [
+    Text(Typeset("With $n$ the bought modules in stock less the made ones that wait, the cost per unit of time is")),
+    Formula(r"(b + h_1) \max(-n, 0) + h_2 \max(n, 0)."),
+    Text(
+        Typeset(
+            "Let $J(i)$ be the modules that the line finishes within a lead time from queue length $i$. The myopic "
+            "table orders the position, which is $n$ plus all open orders, up to"
+        )
+    ),
+    Formula(r"T(i) = \min \left\{ y : P(J(i) \le y) \ge \frac{b + h_1}{b + h_1 + h_2} \right\}."),
+]
 
 
 def _instance_file(keys: Facts) -> Code:
     return Code(to_toml({key: value for key, value in keys.items() if key != "name"}).strip())
-
-
-def _reproduction(*commands: str) -> list[Block]:
-    libraries = ", ".join(f"{name} {version(name)}" for name in ("numpy", "scipy", "numba"))
-    made = f"Written by mdpcheck {__version__} on Python {platform.python_version()}, with {libraries}."
-    return [Heading("Reproducing this report"), Code("\n".join(commands)), Text(made)]
 
 
 def _not_proved(results: list[Any], exact: bool) -> list[Block]:
@@ -70,7 +78,10 @@ def _evidence(claim: Facts, result: Facts, findings: Findings) -> str:
 
 def _claims(result: Facts, findings: Findings) -> list[Block]:
     table = verdicts.claims(result)
-    rows = [[*row, _evidence(claim, result, findings)] for row, claim in zip(table.rows, result["claims"], strict=True)]
+    rows = [
+        [_TYPESET.get(claim["id"], title), *rest, _evidence(claim, result, findings)]
+        for (title, *rest), claim in zip(table.rows, result["claims"], strict=True)
+    ]
     blocks: list[Block] = [Columns(table.align + "l", [*table.header, "Evidence"], rows), Text(_EVIDENCE)]
     details = [f"{claim['title']}. {claim['detail']}" for claim in result["claims"] if claim["status"] != "holds"]
     return [*blocks, Items(details)] if details else blocks
@@ -95,9 +106,7 @@ def _proofs(result: Facts, findings: Findings) -> list[Block]:
 def _opening(result: Facts, findings: Findings) -> list[Block]:
     blocks = verdicts.finding(result)
     if findings.crosscheck and findings.crosscheck.outcome == "disagree":
-        blocks.insert(
-            1, Finding("disagree", "A cross-check disagrees with the solver, so do not rely on this verdict.")
-        )
+        blocks.insert(1, evidence.DISAGREEMENT)
     if findings.contradicted:
         sentence = "The exact certificate refutes the candidate, by less than floating point shows."
         blocks.insert(1, Finding("suboptimal", sentence))
@@ -105,7 +114,7 @@ def _opening(result: Facts, findings: Findings) -> list[Block]:
 
 
 def _commands(result: Facts, findings: Findings, source: str | None) -> list[str]:
-    subject = shlex.quote(source or "instance.toml")
+    subject = source or "instance.toml"
     if result["policy"] != "myopic":
         subject += f" --policy {shlex.quote(result['policy'])}"
     mdp = " --mdp reduced" if result["mdp"] == "reduced" else ""
@@ -120,9 +129,8 @@ def _commands(result: Facts, findings: Findings, source: str | None) -> list[str
 
 def _pictures(findings: Findings, fractile: float) -> list[Block]:
     diff, result = findings.diff, findings.diff.verification
-    orderings = "Production J(i) within a lead time from queue length i. The two orderings hold when no curves cross."
-    if result.instance.phases > 1:
-        orderings += " Shown for phase 0."
+    phase = ", in phase 0" if result.instance.phases > 1 else ""
+    orderings = Typeset(f"The law of $J(i)${phase}. The two orderings hold when no curves cross.")
     regret = "The candidate's regret, at its largest over the pipelines, with both policies."
     closing = (
         "The guaranteed interval for the least average cost. A last sharp drop is a restart from a better iterate."
@@ -136,9 +144,10 @@ def _pictures(findings: Findings, fractile: float) -> list[Block]:
 
 
 def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block]]:
+    """`source` names the instance on a command line."""
     diff, instance, certificate = findings.diff, findings.diff.verification.instance, findings.proof
     result = diff.verification.to_dict()
-    checks = verdicts.crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]
+    checks = evidence.crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]
     demand, capacity = instance.rates
     fractile = float(instance.shortage / (instance.shortage + instance.h2))
     return f"Verification of {instance.name or 'an instance'}", [
@@ -150,6 +159,7 @@ def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block
             f"The critical fractile is {fractile:.4g}."
         ),
         Heading("The claims"),
+        *_THE_SYSTEM,
         *_claims(result, findings),
         Heading("The proofs"),
         *_proofs(result, findings),
@@ -165,7 +175,7 @@ def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block
         Heading("Cross-checks"),
         *checks,
         *_not_proved([result], not isinstance(certificate, str) and certificate.verdict != "bounded"),
-        *_reproduction(*_commands(result, findings, source)),
+        *evidence.reproduction(*_commands(result, findings, source)),
     ]
 
 
@@ -181,11 +191,11 @@ def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[B
     rows = [
         [
             result["name"],
-            word(result),
+            shown_outcome(result),
             "every queue" if result["scope"] == "unbounded" else f"queues to {result['bounds']['queue']:,}",
             result["mdp"],
-            average_cost(result["optimal"], result["legs"][0]["converged"]),
-            average_cost(result["candidate"]),
+            average(result["optimal"], result["legs"][0]["converged"]),
+            average(result["candidate"]),
         ]
         for result in done[:_MOST_LISTED]
     ]
@@ -205,13 +215,13 @@ def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[B
 
 
 def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
-    done, failed = [result for result in suite.results if result["status"] == "done"], summaries.failures(suite)
+    done, failed = [result for result in suite.results if result["status"] == "done"], suites.failures(suite)
     blocks: list[Block] = [
         summaries.suite_finding(suite),
-        Picture("verdicts", "The verdicts, by each value of each factor.", partial(plots.outcomes, suite)),
+        Picture("verdicts", "The verdicts, by each value of each factor.", partial(suite_plots.outcomes, suite)),
     ]
     if failed:
-        blocks += [Heading("Failures"), *summaries.failure_rows(failed, 60)]
+        blocks += [Heading("Failures"), *suites.failure_rows(failed, 60)]
     for result in [result for result in failed if result["status"] == "done"][:3]:
         blocks += [Heading(f"In detail: {result['name']}"), *verdicts.finding(result), Text(result["reach"])]
         blocks += [_instance_file(result["instance"]), *verdicts.targets(result), *verdicts.gains(result)]
@@ -223,7 +233,7 @@ def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
     return f"Verification of the suite {suite.name}", [
         *blocks,
         *_not_proved(done, exact=False),
-        *_reproduction(f"{command} --out results", "mdpcheck report results -o report.html"),
+        *evidence.reproduction(f"{command} --out results", "mdpcheck report results -o report.html"),
         Text(f"The results are from mdpcheck {suite.package}. A suite makes no certificates and no cross-checks."),
     ]
 
@@ -233,4 +243,7 @@ def of_audit(found: Audit) -> tuple[str, list[Block]]:
     blocks.insert(
         2, Picture("savings", "The mean saving in each row of the two tables.", partial(plots.audited, found))
     )
-    return "Audit of the tables in arXiv:2105.08991v1", [*blocks, *_reproduction("mdpcheck audit -o audit.html")]
+    return "Audit of the tables in arXiv:2105.08991v1", [
+        *blocks,
+        *evidence.reproduction("mdpcheck audit -o audit.html"),
+    ]

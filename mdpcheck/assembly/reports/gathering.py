@@ -4,17 +4,15 @@ from dataclasses import dataclass
 
 from mdpcheck.assembly.proofs import certificates
 from mdpcheck.assembly.proofs.unbounded import UnboundedProof
-from mdpcheck.assembly.system.candidates import Policy
-from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import survival
-from mdpcheck.assembly.verdicts.crosschecks import Crosscheck, run_crosschecks
-from mdpcheck.assembly.verdicts.differences import Diff
-from mdpcheck.assembly.verdicts.preparation import Choice
-from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.assembly.verdicts.crosschecks import run_crosschecks
+from mdpcheck.assembly.verdicts.differences import AssemblyDiff
+from mdpcheck.assembly.verdicts.evidence import Evidence
 from mdpcheck.certificate.result import Proof
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.types import Floats, Gain
 from mdpcheck.progress import Progress, silent
+from mdpcheck.proof.crosschecks import Crosscheck
 
 _MOST_CERTIFIED = 400_000
 _MOST_TERMS = 8_000_000
@@ -22,7 +20,7 @@ _MOST_TERMS = 8_000_000
 
 @dataclass(frozen=True)
 class Findings:
-    diff: Diff
+    diff: AssemblyDiff
     beyond: Floats
     """P(J > j) by (queue, j), in phase 0."""
     history: tuple[Gain, ...]
@@ -43,11 +41,8 @@ class Findings:
         return "refuted" if disagreed or self.contradicted else self.diff.verification.outcome
 
 
-def gather(
-    instance: Instance, policy: Policy, quick: bool, progress: Progress = silent, mdp: Choice = "auto"
-) -> Findings:
+def gather(found: Evidence, quick: bool, progress: Progress = silent) -> Findings:
     """`quick` leaves out the certificate and the cross-checks."""
-    found = gather_evidence(instance, policy, progress=progress, mdp=mdp)
     proof: Proof | str
     if quick:
         proof = "this is a quick report."
@@ -58,13 +53,13 @@ def gather(
     else:
         progress("making and checking a certificate")
         try:
-            proof = certificates.build(found)[1]
+            proof = certificates.build(found, progress)[1]
         except InputError as error:
             proof = str(error)
     crosscheck = None if quick else run_crosschecks(found, progress=progress)
     return Findings(
-        Diff(found),
-        survival(found.myopic.law)[:: instance.phases],
+        AssemblyDiff(found),
+        survival(found.myopic.law)[:: found.result.instance.phases],
         found.deciding.solution.history,
         proof,
         found.proof,

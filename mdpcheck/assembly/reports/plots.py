@@ -1,20 +1,17 @@
 """Plots of the evidence: the orderings, the closing interval, a suite's outcomes and the audit."""
 
-from collections import Counter
 from collections.abc import Sequence
 from typing import TYPE_CHECKING
 
 import numpy as np
 
 from mdpcheck.mdp.types import Floats, Gain
-from mdpcheck.report.blocks import printable, tone_of
-from mdpcheck.report.canvas import BLUE, GREEN, GREY, ORANGE, RED
+from mdpcheck.report.canvas import BLUE, GREY, ORANGE
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mdpcheck.assembly.audit.auditing import Audit
-    from mdpcheck.suite.results import SuiteResults
 
 
 def orderings(beyond: Floats, rows: int, fractile: float, figure: "Figure") -> None:
@@ -49,29 +46,6 @@ def closing(history: Sequence[Gain], figure: "Figure") -> None:
     left.locator_params(axis="x", integer=True)
     right.locator_params(integer=True)
     figure.set_figheight(2.6)
-
-
-def outcomes(suite: "SuiteResults", figure: "Figure") -> None:
-    tally: dict[str, dict[str, Counter[str]]] = {}
-    for result in suite.results:
-        for factor, value in (*result["factors"].items(), ("all", "")):
-            tally.setdefault(factor, {}).setdefault(printable(f"{factor} {value}")[:40], Counter())[
-                result["outcome"]
-            ] += 1
-    bars = [bar for values in tally.values() for bar in list(values.items())[:12]]
-    axes, start = figure.subplots(), np.zeros(len(bars))
-    for outcome in suite.counts:
-        colour = {"refuted": RED, "optimal": GREEN, "invalid": GREY}.get(outcome, ORANGE)
-        counts = np.array([count[outcome] for _, count in bars])
-        label = "suboptimal, or a claim fails" if outcome == "refuted" else outcome
-        hatch = "//" if tone_of(outcome) == "unsure" and outcome != "inconclusive" else None
-        axes.barh(range(len(bars)), counts, left=start, color=colour, hatch=hatch, label=label)
-        start += counts
-    axes.set_yticks(range(len(bars)), [label for label, _ in bars])
-    axes.set(xlabel="instances", ylim=(len(bars) - 0.4, -0.6))
-    axes.locator_params(axis="x", integer=True)
-    figure.legend(loc="outside right upper")
-    figure.set_figheight(min(8, 0.9 + 0.2 * len(bars)))
 
 
 def audited(found: "Audit", figure: "Figure") -> None:

@@ -1,27 +1,23 @@
 """Plots of a candidate against the optimum: targets, regret, and the transition graph."""
 
-from collections.abc import Callable
 from dataclasses import asdict
-from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mdpcheck.assembly.reports.wording import average_cost
 from mdpcheck.assembly.system.tables import Table
-from mdpcheck.assembly.verdicts.differences import Cells, Diff
-from mdpcheck.errors import expect
-from mdpcheck.files import PathLike, atomic, suffix_of
+from mdpcheck.assembly.verdicts.differences import AssemblyDiff, Cells
+from mdpcheck.display import printable
 from mdpcheck.mdp.types import Floats
-from mdpcheck.report.blocks import printable
-from mdpcheck.report.canvas import BLUE, FORMATS, GRAPH_FORMATS, GREEN, PALE_GREEN, RED, drawn, render
+from mdpcheck.report.canvas import BLUE, GREEN, PALE_GREEN, RED
+from mdpcheck.report.wording import average
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
     from matplotlib.figure import Figure
 
 
-def _longest(diff: Diff, cells: Cells) -> int:
+def _longest(diff: AssemblyDiff, cells: Cells) -> int:
     """The last queue length worth drawing: past the tables' changes, and past the worst difference."""
     result = diff.verification
     tables = (result.table, result.candidate_table, result.optimal_policy.targets, result.optimal_policy.reorder_points)
@@ -34,7 +30,7 @@ def _levels(table: Table | None, otherwise: Floats, phase: int) -> Floats:
     return np.array([table.target(queue, phase) for queue in range(len(otherwise))], float) if table else otherwise
 
 
-def _panels(diff: Diff, figure: "Figure", height: float) -> "list[Axes]":
+def _panels(diff: AssemblyDiff, figure: "Figure", height: float) -> "list[Axes]":
     phases = diff.verification.instance.phases
     rows = -(-phases // 3)
     panels = list(figure.subplots(rows, min(phases, 3), sharey=True, squeeze=False).ravel())
@@ -45,7 +41,7 @@ def _panels(diff: Diff, figure: "Figure", height: float) -> "list[Axes]":
     return panels[:phases]
 
 
-def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) -> Floats:
+def _policies(diff: AssemblyDiff, cells: Cells, axes: "Axes", phase: int, longest: int) -> Floats:
     """Draw both policies, and return every level drawn."""
     result = diff.verification
     optimum, name = result.optimal_policy, "myopic" if result.policy == "myopic" else "candidate's"
@@ -81,7 +77,7 @@ def _policies(diff: Diff, cells: Cells, axes: "Axes", phase: int, longest: int) 
     return np.concatenate([levels[np.isfinite(levels)] for levels, _ in lines])
 
 
-def targets(diff: Diff, figure: "Figure") -> None:
+def targets(diff: AssemblyDiff, figure: "Figure") -> None:
     cells, panels = diff._cells, _panels(diff, figure, 2.8)
     levels = np.concatenate(
         [_policies(diff, cells, axes, phase, _longest(diff, cells)) for phase, axes in enumerate(panels)]
@@ -90,7 +86,7 @@ def targets(diff: Diff, figure: "Figure") -> None:
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
 
-def regret(diff: Diff, figure: "Figure") -> None:
+def regret(diff: AssemblyDiff, figure: "Figure") -> None:
     from matplotlib.colors import LinearSegmentedColormap
     from matplotlib.patches import Patch
 
@@ -142,8 +138,8 @@ def regret(diff: Diff, figure: "Figure") -> None:
     for handle in legend.legend_handles:
         if hasattr(handle, "set_sizes"):
             handle.set_sizes([35])  # type: ignore[union-attr]
-    least = average_cost(asdict(result.optimal), result.converged)
-    gains = f"average cost {average_cost(asdict(result.candidate))}, least {least}"
+    least = average(asdict(result.optimal), result.converged)
+    gains = f"average cost {average(asdict(result.candidate))}, least {least}"
     policy = "the myopic table" if result.policy == "myopic" else "the candidate"
     figure.suptitle(
         printable(f"{result.instance.name[:30]}: {policy} is {result.verdict} ({gains})".removeprefix(": ")),
@@ -151,7 +147,7 @@ def regret(diff: Diff, figure: "Figure") -> None:
     )
 
 
-def transitions(diff: Diff, figure: "Figure") -> None:
+def transitions(diff: AssemblyDiff, figure: "Figure") -> None:
     import networkx
 
     whole, phases = diff.graph(), diff.verification.instance.phases
@@ -195,30 +191,3 @@ def transitions(diff: Diff, figure: "Figure") -> None:
     axes.set_title("The candidate's recurrent moves with a probability above 2%")
     figure.legend(loc="outside lower center", ncols=3)
     figure.set_figheight(4.4)
-
-
-def _shown_or_saved(draw: Callable[["Figure"], None], path: PathLike | None) -> "Figure | None":
-    if path is None:
-        return drawn(draw)
-    picture = render(draw, suffix_of(path, FORMATS))
-    with atomic(path) as stream:
-        stream.write(picture)
-    return None
-
-
-def plot_regret(diff: Diff, path: PathLike | None = None) -> "Figure | None":
-    """The regret over (queue, position), with both policies: as a Matplotlib figure, or saved as .png, .svg or .pdf."""
-    expect(diff, Diff, "mdpcheck.diff")
-    return _shown_or_saved(partial(regret, diff), path)
-
-
-def plot_graph(diff: Diff, path: PathLike | None = None) -> "Figure | None":
-    """The candidate's transition graph: as a Matplotlib figure, or saved as a picture or, whole, as .graphml."""
-    import networkx
-
-    expect(diff, Diff, "mdpcheck.diff")
-    if path is None or suffix_of(path, GRAPH_FORMATS) != ".graphml":
-        return _shown_or_saved(partial(transitions, diff), path)
-    with atomic(path) as stream:
-        networkx.write_graphml(diff.graph(), stream)
-    return None

@@ -1,16 +1,17 @@
 """The blocks that tell of many instances: a suite, and the audit of the paper."""
 
-from collections import Counter
-from collections.abc import Sequence
 from dataclasses import astuple
 from typing import TYPE_CHECKING
 
-from mdpcheck.assembly.reports.wording import by_queue, plural, word
+from mdpcheck.assembly.reports.wording import by_queue
+from mdpcheck.display import plural
+from mdpcheck.report import suites
 from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Items, Text
 
 if TYPE_CHECKING:
     from mdpcheck.assembly.audit.auditing import Audit, AuditedTable
-    from mdpcheck.suite.results import FactorRow, SuiteResults
+    from mdpcheck.assembly.suites.grids import FactorRow
+    from mdpcheck.suite.results import SuiteResults
 
 _COLUMNS = ("Cost, one level", "Cost, myopic", "Mean saving %", "Largest", "Least")
 
@@ -20,46 +21,15 @@ def _figures(row: "FactorRow") -> list[str]:
 
 
 def suite_finding(suite: "SuiteResults") -> Finding:
-    words = Counter(word(result) for result in _worst_first(suite))
-    counts = ", ".join(
-        f"{count:,} {'with a claim that fails' if name == 'fails' else name}" for name, count in words.items()
-    )
-    sentence = f"{plural(len(suite.results), 'instance')} with the policy {suite.settings['policy']}: {counts}."
+    remarks = []
     if optimal := [result for result in suite.results if result["outcome"] == "optimal"]:
         proved = sum(result["scope"] == "unbounded" for result in optimal)
         rest = ", and the rest checked up to a bound" if proved < len(optimal) else ""
-        sentence += (
-            f" Of the optimal ones, {proved:,} {'is' if proved == 1 else 'are'} proved for every queue length{rest}."
-        )
+        verb = "is" if proved == 1 else "are"
+        remarks.append(f"Of the optimal ones, {proved:,} {verb} proved for every queue length{rest}.")
     if reduced := sum(result.get("mdp") == "reduced" for result in suite.results):
-        sentence += f" The reduced MDP, which assumes Eq. (4), gave {plural(reduced, 'verdict')}."
-    return Finding(next(iter(words)), sentence)
-
-
-def _worst_first(suite: "SuiteResults") -> list[dict]:
-    """By outcome, and among the suboptimal by the excess."""
-    order = list(suite.counts)
-    return sorted(suite.results, key=lambda result: (order.index(result["outcome"]), -(result.get("excess") or 0)))
-
-
-def failures(suite: "SuiteResults") -> list[dict]:
-    return [result for result in _worst_first(suite) if result["outcome"] != "optimal"]
-
-
-def failure_rows(failed: Sequence[dict], limit: int) -> list[Block]:
-    def why(result: dict) -> str:
-        return " ".join(
-            [result["summary"], *(f"{c['title']}: fails." for c in result.get("claims", ()) if c["status"] == "fails")]
-        )
-
-    if not failed:
-        return []
-    blocks: list[Block] = [
-        Columns("plp", ["Instance", "Verdict", "Why"], [[r["name"], word(r), why(r)] for r in failed[:limit]])
-    ]
-    if len(failed) > limit:
-        blocks.append(Text(f"Another {len(failed) - limit:,} are in results.csv."))
-    return blocks
+        remarks.append(f"The reduced MDP, which assumes Eq. (4), gave {plural(reduced, 'verdict')}.")
+    return suites.finding(suite, " ".join(remarks))
 
 
 def factor_rows(suite: "SuiteResults") -> list[Block]:

@@ -1,7 +1,9 @@
 """The blocks that tell of one instance: its verdict, its table, and the evidence."""
 
-from mdpcheck.assembly.reports.wording import NOT_COVERED, Facts, by_queue, figure, interval, listed, plural, rows_left
-from mdpcheck.report.blocks import Block, Columns, Finding, Items, Text
+from mdpcheck.assembly.reports.wording import NOT_COVERED, by_queue
+from mdpcheck.display import listing, plural
+from mdpcheck.report.blocks import Block, Columns, Finding, Text
+from mdpcheck.report.wording import Facts, interval, rows_left
 
 _REDUCED = (
     "This is a verdict of the reduced MDP, which assumes that open orders matter only through their sum (Eq. (4))."
@@ -102,7 +104,7 @@ def _theorems(result: Facts) -> str:
     held = [claim["id"] for claim in result["claims"] if claim["status"] == "holds"]
     numbers = [id.removeprefix("theorem-") for id in held if id.startswith("theorem-")]
     if len(numbers) > 1:
-        return f"The paper's Theorems {listed(numbers)} hold."
+        return f"The paper's Theorems {listing(numbers)} hold."
     return f"The paper's Theorem {numbers[0]} holds." if numbers else ""
 
 
@@ -161,29 +163,3 @@ def table_costs(costs: Facts, verbose: bool, beside: list[Block]) -> list[Block]
     if table != by_queue(columns):
         sentence += " For every row, add --verbose."
     return [table, Text(sentence)]
-
-
-def crosschecks(result: Facts, verbose: bool = True) -> list[Block]:
-    """Without `verbose`, a method gets its detail only if it was skipped, disagrees or ran on other bounds."""
-    status = {True: "agrees", False: "disagrees", None: "skipped"}
-    methods = result["methods"]
-
-    def cost(method: Facts) -> str:
-        ends = method["interval"]
-        return f"{method['gain']:.6g} ± {(ends[1] - ends[0]) / 2:.2g}" if ends else figure(method["gain"], 7)
-
-    def needs_a_word(method: Facts) -> bool:
-        return not method["agrees"] or method["reference"] != result["optimal"]["gain"]
-
-    votes = [method["agrees"] for method in methods if method["agrees"] is not None]
-    sentence = f"{sum(votes)} of {plural(len(votes), 'method')} agree with the solver on the least average cost"
-    if len(votes) < len(methods):
-        sentence += f", and {len(methods) - len(votes)} did not run"
-    rows = [[m["name"], cost(m), figure(m["reference"], 7), status[m["agrees"]]] for m in methods]
-    blocks: list[Block] = [
-        Finding(result["outcome"], f"{sentence}."),
-        Columns("lrrl", ["Method", "Its average cost", "Ours, same model", ""], rows),
-    ]
-    if details := [f"{m['name']}: {m['detail']}" for m in methods if verbose or needs_a_word(m)]:
-        blocks.append(Items(details))
-    return blocks

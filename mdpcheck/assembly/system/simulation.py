@@ -12,8 +12,8 @@ from scipy.special import stdtrit
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.mdp.jit import compiled
 from mdpcheck.mdp.types import Floats, Gain, Ints
+from mdpcheck.proof.crosschecks import CONFIDENCE
 
-CONFIDENCE = 0.999
 _BATCHES = 50
 
 

@@ -1,148 +1,74 @@
-"""Where a candidate and the optimum differ: the states, a readable view of them, and a way to the worst."""
+"""The differences of an instance: filtered by queue length, merged over the pipelines, and laid out for drawing."""
 
 from collections.abc import Collection, Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from mdpcheck.assembly.system.candidates import Policy, State
-from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.verdicts.preparation import Choice
-from mdpcheck.assembly.verdicts.verification import gather_evidence
-from mdpcheck.assembly.verdicts.witness import policy_graph, witness
-from mdpcheck.errors import InputError, suggest
+from mdpcheck.assembly.system.candidates import State
+from mdpcheck.assembly.verdicts.evidence import Evidence
+from mdpcheck.assembly.verdicts.results import AssemblyVerification
+from mdpcheck.assembly.verdicts.witness import as_events, policy_graph
+from mdpcheck.display import Table
+from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, write_csv
 from mdpcheck.mdp.types import Floats, Ints, Kind, Mask
-from mdpcheck.progress import Progress
+from mdpcheck.proof.differences import Diff, Difference, differences_of, of_kinds, rows_of
+from mdpcheck.proof.results import DIFFERING, KINDS
+from mdpcheck.proof.witness import witness
 
 if TYPE_CHECKING:
     import networkx
 
-    from mdpcheck.assembly.verdicts.evidence import Evidence
-
-DIFFERING = ("recurrent", "transient")
-KINDS = (*DIFFERING, "tied", "bound-limited")
-_CHUNK = 2**16
+_ORDERS = {"candidate_action": "candidate_order", "optimal_actions": "optimal_orders"}
 
 
-def require_kinds(kinds: Collection[str]) -> None:
-    for kind in kinds:
-        if kind not in KINDS:
-            raise InputError(f"{kind} is not a kind of state. {suggest(kind, KINDS)}")
+class AssemblyDiff(Diff):
+    """Its actions are orders."""
 
+    verification: AssemblyVerification
 
-@dataclass(frozen=True)
-class Difference:
-    """One state, or with `states` above 1, that many states which differ only in their pipelines."""
-
-    state: State
-    kind: str
-    """recurrent (refutes the candidate), transient, tied or bound-limited."""
-    candidate_order: int
-    optimal_orders: tuple[int, ...]
-    regret: float
-    probability: float
-    share: float
-    """Probability × regret: this part of the candidate's excess cost."""
-    states: int = 1
-
-    def to_dict(self) -> dict[str, Any]:
-        return vars(self) | {"state": self.state._asdict()}
-
-
-class Diff:
-    """The comparison behind a verification, state by state."""
-
-    def __init__(self, found: "Evidence") -> None:
-        self.verification = found.result
-        self.excess = found.result.excess
-        """The candidate's gain less the optimal one. The shares add up to it."""
-        self._evidence, self._solved, self._grid = found, found.deciding, found.deciding.grid
-        self._judged = found.deciding.judged[0]
+    def __init__(self, found: Evidence) -> None:
+        self._solved, self._grid, self._judged = found.deciding, found.deciding.grid, found.deciding.judged[0]
         self._comparison = self._judged.comparison
+        super().__init__(found.result, self._judged.judgement, found)
 
-    def __repr__(self) -> str:
-        return f"<Diff: {self.verification.summary}>"
-
-    def _select(self, kinds: Collection[str], queues: Collection[int] | None) -> tuple[Ints, Floats, Floats, Floats]:
-        require_kinds(kinds)
-        chosen = np.array([kind.label in kinds for kind in Kind])[self._comparison.kinds]
+    def _chosen(self, kinds: Collection[str], queues: Collection[int] | None) -> Mask:
+        chosen = of_kinds(self._judgement, kinds)
         if queues is not None:
             count = self._grid.box.queue + 1
             chosen.reshape(count, -1)[[queue not in queues for queue in range(count)]] = False
-        return self._comparison.ranked(np.flatnonzero(chosen))
-
-    @cached_property
-    def _all_shares(self) -> float:
-        """The excess as a sum of regrets, which keeps its digits where the two gains are close."""
-        return float(self._select(["recurrent"], None)[3].sum())
-
-    def _part(self, share: float) -> float:
-        return share / self._all_shares if self._all_shares else 0.0
-
-    def _optimal(self, states: Ints) -> Mask:
-        """By (state, order)."""
-        optimal = np.empty((len(states), self._grid.most.max() + 1), dtype=bool)
-        for start in range(0, len(states), _CHUNK):
-            q = self._grid.q_values(self._solved.solution, states[start : start + _CHUNK])
-            optimal[start : start + _CHUNK] = q <= q.min(axis=1, keepdims=True) + self._comparison.tolerance
-        return optimal
-
-    def _wished(self, states: Ints) -> Ints:
-        return self._grid.pick(self._judged.wishes, states)
-
-    def _rows(self, states: Ints, *numbers: Floats | Ints, physical: bool = True) -> Iterator[Difference]:
-        labels = [kind.label for kind in Kind]
-        for start in range(0, len(states), _CHUNK):
-            part = states[start : start + _CHUNK]
-            sets, which = np.unique(self._optimal(part), axis=0, return_inverse=True)
-            orders = [tuple(np.flatnonzero(row).tolist()) for row in sets]
-            yield from map(
-                Difference,
-                self._grid.labels(part, physical),
-                (labels[kind] for kind in self._comparison.kinds[part].tolist()),
-                self._wished(part).tolist(),
-                (orders[index] for index in which.ravel().tolist()),
-                *(column[start : start + _CHUNK].tolist() for column in numbers),
-            )
+        return chosen
 
     def states(self, kinds: Collection[str] = DIFFERING, queues: Collection[int] | None = None) -> Iterator[Difference]:
         """The states of these kinds and queue lengths, largest share of the excess first."""
-        return self._rows(*self._select(kinds, queues))
-
-    @cached_property
-    def differences(self) -> tuple[Difference, ...]:
-        """Every recurrent and transient state in which another order is better, largest share first."""
-        return tuple(self.states())
+        return differences_of(self._judgement, self._chosen(kinds, queues))
 
     def groups(self, kinds: Collection[str] = DIFFERING, queues: Collection[int] | None = None) -> list[Difference]:
         """The states by (queue, phase, position), merged wherever their kind and orders agree."""
-        states, regret, probability, share = self._select(kinds, queues)
+        grid, found = self._grid, self._comparison
+        states, regret, probability, share = found.ranked(np.flatnonzero(self._chosen(kinds, queues)))
         if not len(states):
             return []
-        keys = [states // self._grid.shape[2], self._comparison.kinds[states], self._wished(states)]
-        keys += list(np.packbits(self._optimal(states), axis=1).T)
+        keys = [states // grid.shape[2], found.kinds[states], grid.pick(self._judged.wishes, states)]
+        keys += list(np.packbits(grid.is_optimal(found.solution, states, found.tolerance), axis=1).T)
         order = np.lexsort(keys)  # stable, so each group begins with its highest-ranked state
         starts = np.flatnonzero(np.append(True, np.any([np.diff(key[order]) != 0 for key in keys], axis=0)))
         probability, share = (np.add.reduceat(column[order], starts) for column in (probability, share))
         columns = (np.maximum.reduceat(regret[order], starts), probability, share, np.diff(starts, append=len(order)))
         rank = np.lexsort((order[starts], -share))
-        return list(self._rows(states[order[starts]][rank], *(column[rank] for column in columns), physical=False))
+        rows = rows_of(self._judgement, states[order[starts]][rank], *(column[rank] for column in columns))
+        return [replace(row, state=row.state._replace(net_stock=None, pipeline=None)) for row in rows]
 
     @cached_property
     def witness(self) -> tuple[str, ...]:
         """The shortest sequence of events from the empty system to the worst state that the candidate reaches."""
-        reached = self._comparison.run.orbit.states
-        differing = reached[np.isin(self._comparison.kinds[reached], [Kind.RECURRENT, Kind.TRANSIENT])]
-        if not len(differing):
-            return ()
-        ranked: list[Any] = [column[:1] for column in self._comparison.ranked(differing)]
-        worst = next(self._rows(*ranked))
-        return tuple(witness(self._solved, int(ranked[0][0]), worst.optimal_orders, worst.regret))
+        steps = witness(self._judgement)
+        return tuple(as_events(self._solved, steps, self._worst)) if steps else ()
 
-    def q_values(
+    def q_values(  # type: ignore[override]
         self, queue: int, position: int, *, phase: int = 0, pipeline: Collection[int] | None = None
     ) -> dict[int, float]:
         """Q(state, order) − min Q(state, ·) for each allowed order. The pipeline is empty unless given."""
@@ -177,8 +103,22 @@ class Diff:
 
     def to_dict(self, kinds: Collection[str] = DIFFERING, queues: Collection[int] | None = None) -> dict[str, Any]:
         """What --json prints: the verification's keys, the differences and the witness."""
-        rows = [row.to_dict() for row in self.states(kinds, queues)]
+        rows = [_in_orders(row.to_dict()) for row in self.states(kinds, queues)]
         return self.verification.to_dict() | {"differences": rows, "witness": list(self.witness)}
+
+    def _save_optimal(self, path: PathLike) -> None:
+        optimum = self.verification.optimal_policy
+        if optimum.form == "unknown":
+            raise InputError("the optimal policy is not known. Allow more sweeps, or widen [bounds].")
+        if optimum.table is None:
+            raise InputError(
+                "the optimal policy is not a base-stock table or an (s, S) policy. "
+                "Use --csv to save its orders, state by state."
+            )
+        optimum.table.save(path)
+
+    def _table(self, limit: int | None = None) -> Table:
+        return _in_orders(super()._table(limit))
 
     @cached_property
     def _cells(self) -> "Cells":
@@ -215,19 +155,5 @@ class Cells:
     optimal_level: Floats
 
 
-def diff(
-    instance: Instance,
-    policy: Policy = "myopic",
-    *,
-    mdp: Choice = "auto",
-    max_sweeps: int | None = None,
-    progress: Progress | None = None,
-) -> Diff:
-    """Verify a policy, and keep what is needed to see where it parts from the optimum.
-
-    >>> from mdpcheck import load
-    >>> worst = diff(load("case1"), "fixed").groups()[0]
-    >>> worst.state.queue, worst.state.position, worst.candidate_order, worst.optimal_orders
-    (0, 3, 2, (1,))
-    """
-    return Diff(gather_evidence(instance, policy, max_sweeps, progress, mdp))
+def _in_orders(facts: Any) -> dict[str, Any]:
+    return {_ORDERS.get(name, name): fact for name, fact in facts.items()}

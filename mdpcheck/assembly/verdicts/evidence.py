@@ -9,11 +9,13 @@ from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.tables import ReorderTable, Table
 from mdpcheck.assembly.verdicts import claims, sentences
 from mdpcheck.assembly.verdicts.preparation import Problem
-from mdpcheck.assembly.verdicts.results import MDPSummary, Verification
+from mdpcheck.assembly.verdicts.results import AssemblyVerification, MDPSummary
 from mdpcheck.assembly.verdicts.solved import SolvedMDP, solve_and_judge
-from mdpcheck.mdp.types import ACCURACY, Kind, Verdict
+from mdpcheck.mdp.types import ACCURACY, Verdict
 from mdpcheck.progress import Progress
+from mdpcheck.proof.results import counts_of
 
+_SECONDS_TO_PROVE = 20
 _NAMES = {  # by the step, and whether it is full: the name, and what it assumes
     ("period", True): ("full MDP", "nothing but its bounds"),
     ("period", False): ("reduced MDP", "Eq. (4)"),
@@ -26,7 +28,7 @@ _NAMES = {  # by the step, and whether it is full: the name, and what it assumes
 class Evidence:
     """A verification with the arrays behind it, for those that go on to list, draw or certify."""
 
-    result: Verification
+    result: AssemblyVerification
     myopic: Myopic
     deciding: SolvedMDP
     """The one that decides."""
@@ -85,7 +87,7 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
     mdps = [solve_and_judge(outline, problem.candidates, max_sweeps, progress) for outline in problem.outlines]
     solved, verdict, reason = _weigh(mdps, 0)
     own, own_verdict, own_reason = _weigh(mdps, -1)
-    proof = prove(instance, policy=candidate, progress=progress)
+    proof = prove(instance, policy=candidate, progress=progress, seconds=_SECONDS_TO_PROVE)
     standing = proof if proof.proved else None
     if standing and verdict == "suboptimal":
         verdict, reason, standing = "inconclusive", sentences.FAULT, None
@@ -100,7 +102,9 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
         checked = tuple(replace(each, status="undecided") if each.status == "fails" else each for each in checked)
     found, form = solved.judged[0].comparison, _form(solved)
     summaries = tuple(_summarise(each) for each in sorted(mdps, key=lambda each: each is not solved))
-    result = Verification(
+    result = AssemblyVerification(
+        name=instance.name,
+        converged=solved.solution.converged,
         instance=instance,
         policy=candidate.name,
         verdict=verdict,
@@ -115,10 +119,7 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
         candidate_table=candidate.rule if isinstance(candidate.rule, Table) else None,
         candidate_s_S=candidate.rule if isinstance(candidate.rule, ReorderTable) else None,
         optimal_policy=form,
-        differing_states=found.count(Kind.RECURRENT),
-        transient_states=found.count(Kind.TRANSIENT),
-        tied_states=found.count(Kind.TIED),
-        bound_limited_states=found.count(Kind.BOUND_LIMITED),
+        **counts_of(found),
         tolerance=found.tolerance,
         bounds=summaries[0].bounds,
         claims=checked,

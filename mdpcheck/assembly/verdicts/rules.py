@@ -6,7 +6,7 @@ bounds that stand in the way, with what they do; `_obstacles` lists the rules in
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cached_property, partial
 
 import numpy as np
 
@@ -20,6 +20,7 @@ from mdpcheck.assembly.system.tables import AnyTable
 from mdpcheck.mdp.iteration import Solution
 from mdpcheck.mdp.regret import DECISIVE, Comparison
 from mdpcheck.mdp.types import Ints, Mask, Verdict
+from mdpcheck.proof.verdicts import Judgement, Ruling, judge
 
 LONG_QUEUE = 1e-4
 """A queue bound that is reached with more probability than this makes the model another system."""
@@ -36,15 +37,28 @@ class Judged:
     candidate: Candidate
     wishes: Ints
     """By (line state, position, pipeline or 1): the orders that it asks for."""
-    orders: Ints
-    """By state: the orders that it gets."""
-    comparison: Comparison
+    judgement: Judgement
     use: Use
-    verdict: Verdict
-    reason: str
     obstacles: Obstacles
     room: Box
     """Bounds that would hold all that it was seen to ask for, and any longer queue that refutes it."""
+
+    @property
+    def orders(self) -> Ints:
+        """By state: the orders that it gets."""
+        return self.judgement.policy
+
+    @property
+    def comparison(self) -> Comparison:
+        return self.judgement.comparison
+
+    @property
+    def verdict(self) -> Verdict:
+        return self.judgement.verdict
+
+    @property
+    def reason(self) -> str:
+        return self.judgement.reason
 
 
 def bound_name(side: str, box: Box) -> str:
@@ -63,7 +77,9 @@ class _Trial:
         self.optimal_only_if_bounded, self.optimal_only_if_wide = _disputed(grid, reduced, wide, allowed)
         limited = self.overridden | self.optimal_only_if_bounded | self.optimal_only_if_wide
         self.orders = grid.clip(self.wishes)
-        self.comparison = grid.compare(solution, self.orders, np.broadcast_to(limited, grid.shape).ravel())
+        wished, limited = partial(_wished, grid, self.wishes), np.broadcast_to(limited, grid.shape).ravel()
+        self.judgement = judge(grid, solution, self.orders, wished, limited)
+        self.comparison = self.judgement.comparison
         self.run = self.comparison.run
         self.recurrent = self.run.orbit.states[self.run.recurrent]
         self.use = Use.of(grid, self.run, self.wishes)
@@ -90,6 +106,10 @@ class _Trial:
         if not cut or ends_up_alike(grid, self.rule, self.run):
             return None
         return Use.of(grid, replace(self.run, recurrent=np.ones(len(reached), dtype=bool)), self.wishes)
+
+
+def _wished(grid: Grid, wishes: Ints, states: Ints) -> list[int]:
+    return grid.pick(wishes, states).tolist()
 
 
 def _disputed(grid: Grid, reduced: Reduced, wide_solution: Reduced, orders: Ints) -> tuple[Mask, Mask]:
@@ -175,17 +195,28 @@ def _obstacles(trial: _Trial) -> Obstacles:
     return found
 
 
-def judge(grid: Grid, solution: Solution, reduced: Reduced, wide_solution: Reduced, candidate: Candidate) -> Judged:
+def _a_bound_is_in_the_way(trial: _Trial, obstacles: Obstacles, judgement: Judgement) -> Ruling | None:
+    if judgement.verdict == "inconclusive" or not obstacles:
+        return None
+    facts = "; ".join(f"{bound_name(side, trial.grid.box)} {fact}" for side, fact in obstacles.items())
+    if not isinstance(trial.rule, AnyTable) and not obstacles.keys().isdisjoint(("low", "high")):
+        return Ruling("inconclusive", f"{facts}. Widen [bounds], unless its position drifts without limit")
+    return Ruling("inconclusive", f"{facts}. Widen [bounds]")
+
+
+def _their_effect_is_unknown(reduced: Reduced, wide_solution: Reduced, judgement: Judgement) -> Ruling | None:
+    if judgement.verdict == "inconclusive" or (reduced.solution.converged and wide_solution.solution.converged):
+        return None
+    return Ruling("inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown")
+
+
+def judge_within_bounds(
+    grid: Grid, solution: Solution, reduced: Reduced, wide_solution: Reduced, candidate: Candidate
+) -> Judged:
     trial = _Trial(grid, solution, reduced, wide_solution, candidate)
-    obstacles, verdict, reason = _obstacles(trial), trial.comparison.verdict, trial.comparison.reason
-    if verdict != "inconclusive" and obstacles:
-        facts = "; ".join(f"{bound_name(side, grid.box)} {fact}" for side, fact in obstacles.items())
-        verdict, reason = "inconclusive", f"{facts}. Widen [bounds]"
-        if not isinstance(trial.rule, AnyTable) and not obstacles.keys().isdisjoint(("low", "high")):
-            reason += ", unless its position drifts without limit"
-    elif verdict != "inconclusive" and not (reduced.solution.converged and wide_solution.solution.converged):
-        verdict, reason = "inconclusive", "the reduced MDP did not converge, so the effect of the bounds is unknown"
+    obstacles = _obstacles(trial)
+    rules = partial(_a_bound_is_in_the_way, trial, obstacles), partial(_their_effect_is_unknown, reduced, wide_solution)
     needs = trial.way_in or trial.use
     room = Box(0, needs.top(needs.order, 0) + 1, 0, needs.top(needs.position + needs.order, 0) + ROOM)
     room |= trial.refuting_bounds or room
-    return Judged(candidate, trial.wishes, trial.orders, trial.comparison, trial.use, verdict, reason, obstacles, room)
+    return Judged(candidate, trial.wishes, trial.judgement.held_to(rules), trial.use, obstacles, room)

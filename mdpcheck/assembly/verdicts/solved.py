@@ -11,7 +11,7 @@ from mdpcheck.assembly.mdps.sizing import require_room
 from mdpcheck.assembly.system.candidates import Candidate
 from mdpcheck.assembly.system.tables import AnyTable, ReorderTable
 from mdpcheck.assembly.verdicts.preparation import Outline
-from mdpcheck.assembly.verdicts.rules import Judged, judge
+from mdpcheck.assembly.verdicts.rules import Judged, judge_within_bounds
 from mdpcheck.errors import TooLargeError
 from mdpcheck.mdp.iteration import Solution
 from mdpcheck.mdp.regret import tolerance_of
@@ -92,7 +92,9 @@ def solve_and_judge(
             grid.solution = solution
         progress("comparing the candidate with the optimum")
         reduced = Reduced(grid.reduced if full else grid)
-        judged = tuple(judge(grid, solution, reduced, wide_solution, candidate) for candidate in candidates)
+        judged = tuple(
+            judge_within_bounds(grid, solution, reduced, wide_solution, candidate) for candidate in candidates
+        )
         solved = SolvedMDP(grid, solution, reduced, wide_solution, judged)
         sides = _sides_to_widen(solved)
         if not sides or not solution.converged:

@@ -5,7 +5,6 @@ from typing import TYPE_CHECKING
 from mdpcheck.assembly.system.candidates import Candidate, Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.verdicts.preparation import Choice, prepare
-from mdpcheck.assembly.verdicts.results import Verification
 from mdpcheck.errors import TooLargeError
 from mdpcheck.mdp.types import MAX_SWEEPS
 from mdpcheck.progress import Progress, silent
@@ -30,23 +29,3 @@ def gather_evidence(
         if mdp != "auto" or problem.mdp == "reduced":
             raise
     return gather_evidence(instance, policy, max_sweeps, progress, "reduced")
-
-
-def verify(
-    instance: Instance,
-    policy: Policy = "myopic",
-    *,
-    mdp: Choice = "auto",
-    max_sweeps: int | None = None,
-    progress: Progress | None = None,
-) -> Verification:
-    """Solve the MDP, compare a policy with its optimum state by state, and check each claim of the paper.
-
-    `policy` is "myopic", "fixed", "fixed:N", the path of a CSV table, a Table, or a function from State to order.
-    `mdp` is "full", "reduced", or "auto" for the full one where it fits.
-
-    >>> from mdpcheck import load
-    >>> verify(load("case1")).verdict, verify(load("case1"), "fixed").verdict
-    ('optimal', 'suboptimal')
-    """
-    return gather_evidence(instance, policy, max_sweeps, progress, mdp).result

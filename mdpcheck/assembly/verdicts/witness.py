@@ -6,6 +6,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from mdpcheck.assembly.system.candidates import State
+from mdpcheck.proof.differences import Difference
+from mdpcheck.proof.witness import Step
 
 if TYPE_CHECKING:
     import networkx
@@ -23,14 +25,11 @@ def _count(number: int, one: str, many: str) -> str:
     return f"{number or 'no'} {many if number > 1 else one}"
 
 
-def witness(solved: "SolvedMDP", goal: int, optimal_orders: tuple[int, ...], regret: float) -> list[str]:
-    grid, judged = solved.grid, solved.judged[0]
-    path = np.array([state for state, _ in judged.comparison.run.orbit.path(goal)])
-    phases, orders = grid.kernel.phases, judged.orders[path].tolist()
-    wishes = grid.pick(judged.wishes, path).tolist()
+def as_events(solved: "SolvedMDP", steps: list[Step], worst: Difference) -> list[str]:
+    grid, phases = solved.grid, solved.grid.kernel.phases
     lines = ["Start with the empty system in phase 0." if phases > 1 else "Start with the empty system."]
-    for step, ((before, after), order) in enumerate(zip(pairwise(grid.labels(path)), orders, strict=False), 1):
-        wish = wishes[step - 1]
+    for step, ((number, before, wish), (_, after, _)) in enumerate(pairwise(steps), 1):
+        order = int(solved.judged[0].orders[number])
         bounded = f" (it wants {wish}, but a bound decides)" if wish != order else ""
         made = before.position + order - after.position
         arrived = _count(after.queue - before.queue + made, "customer arrives", "customers arrive")
@@ -38,10 +37,10 @@ def witness(solved: "SolvedMDP", goal: int, optimal_orders: tuple[int, ...], reg
             f"{grid.production.unit.capitalize()} {step}: order {order or 'nothing'}{bounded}; {arrived} and "
             f"{_count(made, 'm1 is', 'm1 are')} finished. Now {in_words(after, phases)}."
         )
-    best = " or ".join(map(str, optimal_orders))
+    best = " or ".join(map(str, worst.optimal_actions))
     return [
         *lines,
-        f"Here the candidate orders {wishes[-1]}, but {best} is optimal: regret {regret:.6g}.",
+        f"Here the candidate orders {worst.candidate_action}, but {best} is optimal: regret {worst.regret:.6g}.",
     ]
 
 

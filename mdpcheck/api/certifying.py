@@ -1,0 +1,95 @@
+"""Writing and checking certificates, of any kind."""
+
+import os
+from typing import Any
+
+from mdpcheck.certificate.checking import Checker, check_with, checked_mdp, proof_of
+from mdpcheck.certificate.result import Proof
+from mdpcheck.files import PathLike, atomic
+from mdpcheck.progress import Progress, silent
+
+
+def _read(source: Any, progress: Progress | None) -> Any:
+    """A path becomes what it holds."""
+    from mdpcheck.api.loading import is_matrix_file, load
+    from mdpcheck.formats.storage import read_mdp
+
+    if not isinstance(source, str | os.PathLike):
+        return source
+    return read_mdp(source, progress=progress) if is_matrix_file(source) else load(source)
+
+
+def certify(
+    instance: Any,
+    path: PathLike,
+    policy: Any = None,
+    *,
+    mdp: Any = "auto",
+    objective: str | None = None,
+    reward: str | None = None,
+    progress: Progress | None = None,
+) -> Proof:
+    """Write a certificate that `check`, or a checker on its own, can verify. Return what it proves.
+
+    It is about an Instance, a Model, an MDP, or the file of one. An MDP needs its `objective`, and its default policy
+    is the one that the solver finds.
+    """
+    from mdpcheck.api import verifying
+    from mdpcheck.api.loading import subject_of
+    from mdpcheck.errors import InputError
+    from mdpcheck.model.base import Model
+
+    name = os.path.basename(instance) if isinstance(instance, str | os.PathLike) else ""
+    subject, report = _read(instance, progress), progress or silent
+    if not verifying.is_matrix(subject) and not isinstance(subject := subject_of(subject), Model):
+        if objective not in (None, "minimize") or reward not in (None, "cost"):
+            raise InputError("an instance has one cost, which is minimised. Leave the objective and the reward out.")
+        from mdpcheck.assembly.proofs.certificates import certify as certify_instance
+
+        return certify_instance(subject, path, verifying.or_myopic(policy), mdp=mdp, progress=progress)
+    verifying.refuse_for_a_model(mdp=mdp)
+    if not isinstance(path, str | os.PathLike):
+        raise InputError(
+            "a policy stands where the certificate's path should. Name the certificate like proof.json.gz."
+        )
+    with atomic(path) as stream:  # opened first, so that a path that cannot be written is refused before the work
+        from mdpcheck.certificate import making
+
+        if isinstance(subject, Model):
+            verifying.require_own_objective(subject, objective, reward)
+            certificate, proof = making.of_model(making.evidence_to_certify(subject, policy, report), report)
+        else:
+            from mdpcheck.formats.storage import read_policy
+
+            given = read_policy(subject, policy) if isinstance(policy, str | os.PathLike) else policy
+            certificate, proof = making.of_matrix(
+                subject, name, given, verifying.require_objective(objective), reward, report
+            )
+        stream.write(making.packed(certificate))
+    return proof
+
+
+def _check_mdp(path: str, progress: Progress, model: Any) -> Proof:
+    found = checked_mdp(path, progress)
+    if model is None:
+        return proof_of(found)
+    from mdpcheck.certificate.tying import tied
+
+    return tied(proof_of(found), found, model, progress)
+
+
+def check(path: PathLike, model: Any = None, *, progress: Progress | None = None) -> Proof:
+    """Check a certificate that `certify` or `prove` wrote, and return what it proves.
+
+    With `model`, which is a Model, an MDP, an Instance or the file of one, it must also be about that.
+    """
+    from mdpcheck.assembly.proofs.checking import CHECKERS
+    from mdpcheck.certificate import mdp_checker
+
+    if model is not None:
+        from mdpcheck.api.loading import subject_of
+        from mdpcheck.api.verifying import is_matrix
+
+        model = _read(model, progress)
+        model = model if is_matrix(model) else subject_of(model)
+    return check_with([*CHECKERS, Checker(mdp_checker, _check_mdp)], path, model, progress or silent)

@@ -1,0 +1,1 @@
+"""Many instances of the assembly system: grids of them, and random families to search."""

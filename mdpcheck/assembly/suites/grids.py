@@ -1,0 +1,107 @@
+"""What a suite asks of an instance, and its results in the form of the paper's Tables 4 and 5."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from pathlib import Path
+from statistics import fmean
+from typing import Any, ClassVar
+
+from mdpcheck.assembly.mdps.costing import costs_of
+from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
+from mdpcheck.assembly.system.instance import Bounds, Instance
+from mdpcheck.assembly.system.tables import AnyTable, ReorderTable, Table
+from mdpcheck.assembly.verdicts.preparation import Choice, require_choice
+from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.errors import InputError
+from mdpcheck.mdp.types import MAX_SWEEPS
+from mdpcheck.suite.definition import Entry, expand
+from mdpcheck.suite.results import SuiteResults, grouped
+
+BUNDLED = Path(__file__).parent / "bundled"
+
+
+def _require_known(keys: Mapping[str, Any]) -> None:
+    Instance._require_known(keys)
+    if isinstance(keys.get("bounds"), dict):
+        Bounds._require_known(keys["bounds"])
+
+
+def entries_of(keys: Mapping[str, Any], name: str, max_instances: int | None = None) -> tuple[str, list[Entry]]:
+    return expand(keys, name, _require_known, max_instances, sections=["bounds"])
+
+
+@dataclass(frozen=True)
+class InstanceQuestion:
+    candidate: Candidate
+    max_sweeps: int
+    mdp: Choice
+    format_version = 1
+
+    @classmethod
+    def about(cls, policy: Policy, max_sweeps: int | None, mdp: Choice) -> "InstanceQuestion":
+        require_choice(mdp)
+        candidate = as_candidate(policy)
+        if not isinstance(candidate.rule, AnyTable | None):
+            raise InputError("a suite cannot tell when a function has changed, so it takes only tables. Give a Table.")
+        return cls(candidate, max_sweeps or MAX_SWEEPS, mdp)
+
+    @property
+    def settings(self) -> dict[str, Any]:
+        rule = self.candidate.rule
+        table: Any = rule.to_list() if isinstance(rule, Table) else None
+        if isinstance(rule, ReorderTable):
+            table = rule.to_dict()
+        return {"policy": self.candidate.name, "table": table, "max_sweeps": self.max_sweeps, "mdp": self.mdp}
+
+    def answer(self, keys: dict[str, Any]) -> dict[str, Any]:
+        found = gather_evidence(Instance(**keys), self.candidate, self.max_sweeps, mdp=self.mdp)
+        costs = costs_of(found.myopic)
+        baseline = {"myopic_gain": costs.gain, "fixed_level": costs.fixed_level, "fixed_gain": costs.fixed_gain}
+        return found.result.to_dict() | baseline | {"saving": costs.saving}
+
+
+@dataclass(frozen=True)
+class FactorRow:
+    """The instances in which one factor has one value. Savings are in percent."""
+
+    factor: str
+    value: Any
+    fixed_cost: float
+    state_dependent_cost: float
+    mean_saving: float
+    max_saving: float
+    min_saving: float
+
+
+def by_factor(points: Iterable[tuple[Mapping[str, Any], float, float]]) -> list[FactorRow]:
+    """Summarise (factors, fixed cost, state-dependent cost) by each value of each factor, and then over all."""
+    members = ((factors, (fixed, own, 100 * (1 - own / fixed) if fixed else 0.0)) for factors, fixed, own in points)
+    rows = []
+    for factor, value, group in grouped(members):
+        costs, own, savings = zip(*group, strict=True)
+        rows.append(FactorRow(factor, value, fmean(costs), fmean(own), fmean(savings), max(savings), min(savings)))
+    return rows
+
+
+def _upgraded(result: dict[str, Any]) -> dict[str, Any]:
+    """A result from before the proof with no bounds, and the choice of MDP, is of the full MDP and bounded."""
+    if result["status"] != "done" or "scope" in result:
+        return result
+    reach = f"Checked on {result['states']:,} states, with queues up to {result['bounds']['queue']:,}."
+    return result | {"mdp": "full", "scope": "bounded", "reach": reach}
+
+
+@dataclass(frozen=True, repr=False)
+class InstanceResults(SuiteResults):
+    _row_type: ClassVar[Any] = FactorRow
+
+    @classmethod
+    def of(cls, stored: SuiteResults) -> "InstanceResults":
+        return replace(cls(**vars(stored)), results=tuple(map(_upgraded, stored.results)))
+
+    def by_factor(self) -> list[FactorRow]:
+        """What the myopic table saves on the best fixed level."""
+        return by_factor((result["factors"], result["fixed_gain"], result["myopic_gain"]) for result in self._done)
+
+    def _further_columns(self, result: Mapping[str, Any]) -> dict[str, Any]:
+        return {key: result.get(key) for key in ("mdp", "myopic_gain", "fixed_level", "fixed_gain", "saving")}

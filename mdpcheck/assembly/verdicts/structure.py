@@ -1,0 +1,52 @@
+"""The structure of an instance's optimum, found on the reduced MDP as for any model."""
+
+from dataclasses import replace
+from typing import NamedTuple
+
+from mdpcheck.assembly.mdps.exporting import as_sparse
+from mdpcheck.assembly.mdps.grid import Grid
+from mdpcheck.assembly.mdps.planning import plan
+from mdpcheck.assembly.mdps.sizing import Box, require_room
+from mdpcheck.assembly.system.instance import Instance
+from mdpcheck.assembly.verdicts.preparation import Problem
+from mdpcheck.model.building import Built
+from mdpcheck.progress import Progress
+from mdpcheck.proof.solved import Solved
+from mdpcheck.proof.structure import Structure, structure_of
+from mdpcheck.proof.truncation import Bounds, Widening
+
+_REDUCED = (
+    "This is the reduced MDP: the position is stock plus open orders, and is charged its expected cost one lead time "
+    "ahead. Any [bounds] of the instance play no part."
+)
+
+
+class Point(NamedTuple):
+    queue: int
+    position: int
+
+
+class PointInPhase(NamedTuple):
+    queue: int
+    phase: int
+    position: int
+
+
+def structure_of_instance(
+    instance: Instance, problem: Problem, max_sweeps: int | None, progress: Progress
+) -> Structure:
+    production, first, _ = problem.outlines[0]
+    start = plan(production, first, [problem.myopic.table])[0]
+
+    def solve(bounds: Bounds) -> Solved:
+        low, high = -bounds["backlog"], bounds["position"]
+        box = Box(bounds["queue"], high - low + production.shape(bounds["queue"])[0], low, high)
+        require_room(production, box, full=False)
+        mdp = as_sparse(Grid(production, box, full=False))
+        states = [PointInPhase(*s[:3]) if instance.phases > 1 else Point(s.queue, s.position) for s in mdp.states]
+        built = Built(replace(mdp, states=states), rate=1 / production.step_time)
+        return Solved(built, "minimize", bounds, max_sweeps=max_sweeps, progress=progress)
+
+    widening = Widening(solve, {"queue": start.queue, "backlog": -start.low, "position": start.high})
+    widening.settle()
+    return structure_of(widening, instance.name, progress, [_REDUCED])

@@ -1,0 +1,247 @@
+"""Check a certificate for any finite MDP. Standard library only; run it alone as `python mdp_checker.py FILE`.
+
+For a vector v, let Dv(s, a) = Σ w(t) · (v(t) − v(s)), where w holds the probabilities, or the rates, of action a in s.
+
+Lemma. Take a set of states that the actions cannot leave, and any vectors g and h. Let Dg ≥ 0 for every action, and
+cost + Dh ≥ g(s) + δ for every action with Dg = 0. Then no policy's long-run average cost from s is below g(s) + δ.
+
+Proof. g is a bounded submartingale, so the actions with Dg > 0 take a finite expected time in all. Add up the second
+inequality over the rest of the time: the terms Dh telescope to something bounded. ∎
+
+Reversing the inequalities bounds one policy's cost from above, on the states that it reaches. An empty g is 0. A reward
+is a cost of the opposite sign. All arithmetic is in fractions, and nothing in the file is ever run.
+"""
+
+import gzip
+import hashlib
+import json
+import re
+import sys
+import zlib
+from collections.abc import Callable
+from decimal import ROUND_CEILING, ROUND_FLOOR, Context
+from fractions import Fraction
+from functools import lru_cache
+from typing import Any
+
+FORMAT, VERSION, MOST_BYTES = "mdpcheck-mdp-certificate", 1, 2**28
+KEYS = "format version about time objective states initial actions optimum candidate gain candidate_gain verdict digest"
+ABOUT = {"name": str, "parameters": dict, "bounds": dict, "policy": str, "rounded": bool, "bounds_bind": bool}
+Action = tuple[Fraction, list[tuple[int, Fraction]]]  # the cost, and each successor with its weight
+Interval = tuple[Fraction, Fraction]
+
+
+class Invalid(Exception):
+    """The certificate does not prove what it claims."""
+
+
+class Refused(Exception):
+    """The file could not be checked."""
+
+
+def need(condition: object, problem: str) -> None:
+    if not condition:
+        raise Invalid(problem)
+
+
+def listed(value: Any, *lengths: int) -> list[Any]:
+    need(
+        type(value) is list and (len(value) in lengths if lengths else value),
+        "a list is missing, or has the wrong length",
+    )
+    return value
+
+
+def index(value: Any, count: int) -> int:
+    need(type(value) is int and 0 <= value < count, "a state or an action is out of range")
+    return value
+
+
+@lru_cache(maxsize=2**16, typed=True)
+def number(text: Any) -> Fraction:
+    need(type(text) is str and re.fullmatch(r"-?[0-9]{1,4000}(/[0-9]{1,4000})?", text), "a number is malformed")
+    return Fraction(text)
+
+
+def digest(*parts: Any) -> str:
+    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()
+
+
+def read_action(entry: Any, certificate: dict[str, Any]) -> Action:
+    name, cost, successors, weights = listed(entry, 4)
+    pairs = zip(listed(successors, len(weights)), listed(weights, len(successors)), strict=True)
+    row = [(index(state, len(certificate["states"])), number(weight)) for state, weight in pairs]
+    need(type(name) is str and all(weight > 0 for _, weight in row), "an action's name or weights are malformed")
+    need(certificate["time"] == "continuous" or sum(weight for _, weight in row) == 1, "probabilities do not sum to 1")
+    return number(cost) * (1 if certificate["objective"] == "minimize" else -1), row
+
+
+def bound(choices: dict[int, list[Action]], part: dict[str, Any], side: int, report: Callable[[float], None]) -> Any:
+    """The lemma: by state, the lower bound if `side` is 1, and the upper bound if it is −1."""
+    h, unit = [number(value) for value in part["bias"]], number(part["denominator"])
+    need(unit > 0 and all(value.denominator == 1 for value in h), "the bias is malformed")
+    g = [number(value) for value in listed(part["low_gains" if side > 0 else "high_gains"], 0, len(h))]
+    slacks = []
+    for done, (s, actions) in enumerate(choices.items()):
+        report(done / len(choices))
+        for cost, row in actions:
+            drift = side * sum(weight * (g[t] - g[s]) for t, weight in row) if g else 0
+            need(drift >= 0, f"the gains do not keep their order from state {s}")
+            if drift == 0:
+                change = sum(weight * (h[t].numerator - h[s].numerator) for t, weight in row) / unit
+                slacks.append(side * (cost + change - (g[s] if g else 0)))
+    delta = side * min(slacks)
+    return lambda state: (g[state] if g else 0) + delta
+
+
+def measure(certificate: dict[str, Any], report: Callable[[float], None]) -> tuple[Any, Any, list[int]]:
+    """By initial state, the intervals of the optimal cost and of the candidate's; and where the two policies part."""
+    count = len(listed(certificate["states"]))
+    need(certificate["time"] in ("discrete", "continuous"), "the time is unknown")
+    need(certificate["objective"] in ("minimize", "maximize"), "the objective is unknown")
+    need(all(type(name) is str for name in certificate["states"]), "a state's name is not text")
+    model = [
+        [read_action(entry, certificate) for entry in listed(own)] for own in listed(certificate["actions"], count)
+    ]
+    starts, intervals, chains = [index(state, count) for state in listed(certificate["initial"])], [], []
+    for stage, part in enumerate((certificate["optimum"], certificate["candidate"])):
+        need(
+            type(part) is dict and set(part) == {"policy", "denominator", "bias", "low_gains", "high_gains"},
+            "a policy is malformed",
+        )
+        listed(part["bias"], count)
+        taken = [own[index(slot, len(own))] for own, slot in zip(model, listed(part["policy"], count), strict=True)]
+        chain, waiting = {}, list(starts)
+        while waiting:
+            if (state := waiting.pop()) not in chain:
+                chain[state] = [taken[state]]
+                waiting += [successor for successor, _ in taken[state][1]]
+        low = bound(chain, part, 1, lambda _: None) if stage else bound(dict(enumerate(model)), part, 1, report)
+        high = bound(chain, part, -1, lambda _: None)
+        intervals.append([(low(state), high(state)) for state in starts])
+        chains.append(chain)
+    best, own = certificate["optimum"]["policy"], certificate["candidate"]["policy"]
+    return intervals[0], intervals[1], sorted(state for state in chains[0] if best[state] != own[state])
+
+
+def conclusion(optimum: list[Interval], candidate: list[Interval]) -> tuple[str, int]:
+    """The verdict, and the place of the initial state from which the candidate may lose most, or is sure to."""
+    least, most = ([own[end] - best[1 - end] for best, own in zip(optimum, candidate, strict=True)] for end in (0, 1))
+    if max(least) > 0:
+        return "suboptimal", least.index(max(least))
+    return "optimal" if max(most) <= 0 else "bounded", most.index(max(most))
+
+
+def in_words(low: Fraction, high: Fraction, digits: int = 12) -> str:
+    down, up = (
+        Context(digits, way).divide(x.numerator, x.denominator)
+        for x, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
+    )
+    if low == high and len(str(low)) < 40:
+        return f"exactly {low}" if low.denominator == 1 else f"exactly {low} (about {down:g})"
+    return f"about {down:g} (an exact fraction)" if low == high else f"between {down:g} and {up:g}"
+
+
+def findings(
+    certificate: dict[str, Any], optimum: list[Interval], candidate: list[Interval], apart: list[int]
+) -> dict[str, Any]:
+    (verdict, place), about, names = conclusion(optimum, candidate), certificate["about"], certificate["states"]
+    best, own, is_cost = optimum[place], candidate[place], certificate["objective"] == "minimize"
+    gain, candidate_gain = (ends if is_cost else (-ends[1], -ends[0]) for ends in (best, own))
+    average = ("least" if is_cost else "greatest") + " long-run average " + ("cost" if is_cost else "reward")
+    source = {key: about[key] for key in ("name", "parameters", "policy")}
+    bounds = f"It is cut off at {json.dumps(about['bounds'])}" if about["bounds"] else "It has no bounds"
+    if about["bounds"]:
+        bounds += ", and those bounds bind" if about["bounds_bind"] else ", and wider bounds do not move the result"
+    rounding = "Some floats were rounded" if about["rounded"] else "No float was rounded"
+    lines = [
+        f"The MDP has {len(names):,} states in {certificate['time']} time, "
+        f"and its transitions hash to {digest(certificate['actions'])[:16]}.",
+        f"On its maker's word, which this check does not test: {json.dumps(source)}. "
+        f"{bounds}. {rounding} on the way in.",
+        f"From {json.dumps(names[certificate['initial'][place]])}, the {average} of any policy is {in_words(*gain)}.",
+        f"The candidate's is {in_words(*candidate_gain)}.",
+    ]
+    if verdict != "optimal" and apart and all(low == high for low, high in optimum):
+        examples = ", ".join(json.dumps(names[state]) for state in apart[:3])
+        lines.append(
+            f"An optimal policy acts as the candidate does in all but {len(apart):,} of the states that it reaches, "
+            f"first {examples}."
+        )
+    loss = in_words(max(own[0] - best[1], Fraction(0)), own[1] - best[0], 4)
+    ending = {
+        "optimal": "is optimal",
+        "suboptimal": f"is not optimal: it loses {loss}",
+        "bounded": f"loses {loss}. Equality is not proved",
+    }
+    lines.append(
+        f"In this MDP, from {'its initial state' if len(optimum) == 1 else 'its initial states'}, "
+        f"the candidate {ending[verdict]}."
+    )
+    caveat = (
+        "The maker found that the bounds bind, so this MDP may not speak for the real system."
+        if about["bounds_bind"]
+        else None
+    )
+    return {
+        "verdict": verdict,
+        "gain": gain,
+        "candidate_gain": candidate_gain,
+        "caveat": caveat,
+        "statement": [caveat, *lines] if caveat else lines,
+    }
+
+
+def verify(certificate: Any, report: Callable[[float], None]) -> dict[str, Any]:
+    need(type(certificate) is dict and certificate.get("format") == FORMAT, "it is not a certificate")
+    if index(certificate["version"], 10**9) > VERSION:
+        raise Refused(f"its format version is {certificate['version']}, so it needs a later checker")
+    need(
+        certificate["version"] == VERSION and set(certificate) == set(KEYS.split()),
+        "its keys are not those of the format",
+    )
+    need(certificate["digest"] == digest(certificate | {"digest": ""}), "it was changed after it was made")
+    need({key: type(value) for key, value in certificate["about"].items()} == ABOUT, "what it is about is malformed")
+    *measured, apart = measure(certificate, report)
+    stated = []
+    for key, intervals in zip(("gain", "candidate_gain"), measured, strict=True):
+        claims = [tuple(map(number, listed(ends, 2))) for ends in listed(certificate[key], len(intervals))]
+        stated.append(
+            [(low, high) if certificate["objective"] == "minimize" else (-high, -low) for low, high in claims]
+        )
+        need(
+            all(a <= c and d <= b for (a, b), (c, d) in zip(stated[-1], intervals, strict=True)),
+            f"the vectors do not bear out the stated {key}",
+        )
+    found = findings(certificate, stated[0], stated[1], apart if stated[0] == measured[0] else [])
+    need(certificate["verdict"] == found["verdict"], "the stated verdict does not follow from the gains")
+    return certificate | found
+
+
+def check(path: str, report: Callable[[float], None] = lambda share: None) -> dict[str, Any]:
+    """What the certificate proves. Raises Invalid if it does not, and Refused if it cannot be checked."""
+    try:
+        with open(path, "rb") as file:
+            text = (gzip.GzipFile(fileobj=file) if file.peek(2)[:2] == b"\x1f\x8b" else file).read(MOST_BYTES + 1)
+        if len(text) > MOST_BYTES:
+            raise Refused(f"it holds more than {MOST_BYTES >> 20} MB, which no certificate does")
+        return verify(json.loads(text), report)
+    except (gzip.BadGzipFile, EOFError, zlib.error):
+        raise Invalid("the file is damaged or cut off") from None
+    except OSError as error:
+        raise Refused(f"it cannot be read ({error.strerror})") from None
+    except (ArithmeticError, AttributeError, LookupError, RecursionError, TypeError, ValueError) as error:
+        raise Invalid(f"it is malformed ({type(error).__name__})") from None
+
+
+if __name__ == "__main__":
+    try:
+        proved = check(sys.argv[1])
+    except Invalid as problem:
+        print(f"INVALID: {problem}")
+        sys.exit(1)
+    except (Refused, IndexError) as problem:
+        print(f"Not checked: {problem if sys.argv[1:] else 'give the path of a certificate'}", file=sys.stderr)
+        sys.exit(2)
+    print("INCONCLUSIVE" if proved["caveat"] else "VALID", *proved["statement"], sep="\n")
+    sys.exit(3 if proved["caveat"] else 0)

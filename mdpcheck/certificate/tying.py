@@ -1,0 +1,126 @@
+"""Tying a certificate to its source: the model is built again, and must have the same transitions."""
+
+from collections.abc import Iterator
+from fractions import Fraction
+from typing import Any
+
+from mdpcheck.certificate.making import MOST_TRANSITIONS, transitions_of
+from mdpcheck.certificate.result import Proof
+from mdpcheck.errors import InputError
+from mdpcheck.mdp.matrix import MDP
+from mdpcheck.mdp.rationals import RationalMDP
+from mdpcheck.model.base import Model, bounds_of, bounds_set_by_user, in_continuous_time, policies_of, with_bounds
+from mdpcheck.model.building import build
+from mdpcheck.model.exactly import rationals_of
+from mdpcheck.model.following import Follower
+from mdpcheck.model.interpreting import Interpreter
+from mdpcheck.progress import Progress
+from mdpcheck.proof.candidates import family_of
+
+_LAST_DIGITS = Fraction(1, 10**12)
+
+
+class _Mismatch(Exception):
+    """Says what differs."""
+
+
+def _numbers(action: list[Any]) -> Iterator[Fraction]:
+    return map(Fraction, (action[1], *action[3]))
+
+
+def _compare(certificate: dict[str, Any], mdp: MDP, rationals: RationalMDP) -> bool:
+    """Return whether every number is the same. Computed floats may differ in their last digits between machines."""
+    ours, identical = transitions_of(mdp, rationals), True
+    if len(ours["states"]) != len(certificate["states"]):
+        raise _Mismatch(
+            f"the model has {len(ours['states']):,} states, and the certificate {len(certificate['states']):,}"
+        )
+    if (ours["states"], ours["initial"]) != (certificate["states"], certificate["initial"]):
+        raise _Mismatch("the states are not the same")
+    if rationals.rounded != certificate["about"]["rounded"]:
+        raise _Mismatch("they disagree on whether any float was rounded")
+    for state, own, stated in zip(ours["states"], ours["actions"], certificate["actions"], strict=True):
+        if own == stated:
+            continue
+        identical = False
+        if [action[::2] for action in own] != [action[::2] for action in stated]:
+            raise _Mismatch(f"in state {state} the actions or their successors differ")
+        for action, other in zip(own, stated, strict=True):
+            pairs = zip(_numbers(action), _numbers(other), strict=True)
+            if any(abs(a - b) > _LAST_DIGITS * abs(a) * rationals.rounded for a, b in pairs):
+                raise _Mismatch(f"in state {state}, action {action[0]} has other numbers")
+    return identical
+
+
+def _within_its_bounds(model: Model, stated: dict[str, Any]) -> Model:
+    own = bounds_of(model)
+    if own.keys() != stated.keys() or any(type(value) is not int or value < 0 for value in stated.values()):
+        raise _Mismatch("they do not have the same bounds")
+    for name in bounds_set_by_user(model):
+        if own[name] != stated[name]:
+            raise _Mismatch(f"{name} is {own[name]} in the model, and {stated[name]} in the certificate")
+    return with_bounds(model, stated)
+
+
+def _confirm_policy(certificate: dict[str, Any], model: Model, mdp: MDP) -> str:
+    name = certificate["about"]["policy"]
+    if name == "optimal":
+        return ""
+    family = family_of(model, name) if name.partition(":")[0] in policies_of(type(model)) else None
+    if family is None or len(family.members) != 1:
+        return " The candidate is not one of its declared policies, so it was not confirmed."
+    follower, interpreter, slots = (
+        Follower(family.members[0], yields=True),
+        Interpreter(model),
+        certificate["candidate"]["policy"],
+    )
+    seen, waiting = set(mdp.initials), list(mdp.initials)
+    while waiting:
+        place = waiting.pop()
+        if follower.pair(interpreter, mdp.states[place]).action != mdp.actions(place)[slots[place]]:
+            raise _Mismatch(f"in state {mdp.states[place]} the candidate is not the policy {name}")
+        waiting += (fresh := set(certificate["actions"][place][slots[place]][2]) - seen)
+        seen |= fresh
+    return f" The candidate is its policy {name}, as far as the bounds allow."
+
+
+def _tie_model(certificate: dict[str, Any], model: Model, progress: Progress) -> tuple[bool, str]:
+    if (certificate["time"] == "continuous", certificate["objective"]) != (in_continuous_time(model), model.objective):
+        raise _Mismatch("their kinds of time or their objectives differ")
+    stated = {name: value for name, value in certificate["about"]["parameters"].items() if name not in bounds_of(model)}
+    for name, value in model.to_dict().items():
+        if name not in bounds_of(model) and stated.get(name) != value:
+            raise _Mismatch(f"{name} is {value} in the model, and {stated.get(name)} in the certificate. Use --set")
+    model = _within_its_bounds(model, certificate["about"]["bounds"])
+    mdp = build(model, progress=progress).mdp
+    if len(mdp.states) != len(certificate["states"]) or mdp.transitions > MOST_TRANSITIONS:
+        raise _Mismatch(f"the model has {len(mdp.states):,} states, and the certificate {len(certificate['states']):,}")
+    return _compare(certificate, mdp, rationals_of(model, mdp, progress)), _confirm_policy(certificate, model, mdp)
+
+
+def _tie_matrix(certificate: dict[str, Any], mdp: MDP) -> tuple[bool, str]:
+    reward = certificate["about"]["parameters"].get("reward")
+    try:
+        allowed = mdp._allowed(str(reward), certificate["objective"])
+    except InputError as error:
+        raise _Mismatch(str(error).rstrip(".?")) from None
+    if certificate["time"] != "discrete" or certificate["about"]["bounds"]:
+        raise _Mismatch("it was made from a Model, and this is a matrix")
+    return _compare(certificate, allowed, allowed._rationals(reward)), ""
+
+
+def tied(proof: Proof, certificate: dict[str, Any], model: Any, progress: Progress) -> Proof:
+    """The proof of a valid certificate, with the word that it is this model's; or else an invalid one."""
+    try:
+        if not isinstance(model, Model | MDP):
+            raise _Mismatch("it is not about an instance of the assembly system")
+        identical, policy = (
+            _tie_matrix(certificate, model) if isinstance(model, MDP) else _tie_model(certificate, model, progress)
+        )
+    except _Mismatch as mismatch:
+        return Proof(False, (f"The certificate is not this model's: {mismatch}.",))
+    exactly = "exactly" if identical else "to 12 digits"
+    line = (
+        f"The model was built again: its parameters, bounds and transitions are the certificate's, {exactly}.{policy}"
+    )
+    return proof.confirmed(line)

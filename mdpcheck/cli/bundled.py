@@ -1,0 +1,66 @@
+"""The commands about what comes with the package: examples and new."""
+
+import ast
+import os
+from typing import Annotated
+
+from typer import Argument, Option
+
+from mdpcheck.cli import options
+from mdpcheck.cli.output import finish
+from mdpcheck.errors import InputError, suggest
+from mdpcheck.files import suffix_of, write_text
+from mdpcheck.report.blocks import Block, Code, Columns, Text
+
+
+def _first_line(text: str) -> str:
+    """Of a TOML file's opening comment, or of a model's docstring."""
+    if text.startswith("#"):
+        return text.splitlines()[0][2:]
+    classes = (node for node in reversed(ast.parse(text).body) if isinstance(node, ast.ClassDef))
+    return (ast.get_docstring(next(classes)) or "").splitlines()[0]
+
+
+def examples(
+    name: Annotated[str | None, Argument(help="Print this one's file, to start your own from.")] = None,
+    as_json: options.Json = False,
+) -> None:
+    """List the bundled models, instances and suites, or print one."""
+    from mdpcheck.api import loading
+
+    kinds = {
+        "model": loading.bundled_models(),
+        "instance": loading.bundled_instances(),
+        "suite": loading.bundled_suites(),
+    }
+    files = {key: path.read_text("utf-8") for paths in kinds.values() for key, path in paths.items()}
+    if name is None:
+        rows = [[key, kind, _first_line(files[key])] for kind, paths in kinds.items() for key in paths]
+        onward = (
+            "Try: mdpcheck verify NAME. To start from one: mdpcheck new FILE.py --from MODEL, or mdpcheck examples NAME"
+        )
+        content: list[Block] = [Columns("llp", ["Name", "Kind", ""], rows), Text(onward)]
+    elif name in files:
+        files, content = {name: files[name]}, [Code(files[name].rstrip())]
+    else:
+        raise InputError(f"nothing bundled is named {name}. {suggest(name, files)}")
+    finish("done", as_json, lambda: files, lambda: content)
+
+
+def new(
+    file: Annotated[str, Argument(metavar="FILE.py", help="The file to write. It must not exist yet.")],
+    template: Annotated[str, Option("--from", metavar="NAME", help="A model from mdpcheck examples.")] = "slow-server",
+    as_json: options.Json = False,
+) -> None:
+    """Write a copy of a bundled model to start from."""
+    from mdpcheck.api.loading import bundled_models
+
+    suffix_of(file, [".py"])
+    models, name = bundled_models(), template.replace("_", "-")
+    if name not in models:
+        raise InputError(f"no bundled model is named {template}. {suggest(template, models)}")
+    if os.path.lexists(file):
+        raise InputError(f"{file}: is already there, and is left as it is. Choose another name.")
+    write_text(file, models[name].read_text("utf-8"))
+    text = f"Wrote {file}, a copy of {name}. Edit it, and then run: mdpcheck verify {options.as_typed(file)}"
+    finish("done", as_json, lambda: {"file": file, "from": name}, lambda: [Text(text)])

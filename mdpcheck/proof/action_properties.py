@@ -1,0 +1,135 @@
+"""Properties of the optimal policy, part by part. With ties, a property holds if some optimal policy has it.
+
+It fails only if no policy has it even when every action whose regret might be the bounds' doing is let in.
+"""
+
+from collections.abc import Callable
+from functools import cached_property, partial
+from itertools import combinations
+from typing import Any
+
+import numpy as np
+
+from mdpcheck.display import listing, sentence
+from mdpcheck.machine import require_memory
+from mdpcheck.mdp.regret import DECISIVE
+from mdpcheck.mdp.types import Floats, Ints, Mask
+from mdpcheck.model.shapes import field_in_words, in_words, leaf_values
+from mdpcheck.proof import action_forms as forms
+from mdpcheck.proof.counterexamples import Checked, where_it_is
+from mdpcheck.proof.lattice import Lattice
+from mdpcheck.proof.persistence import Trend, trends
+from mdpcheck.proof.results import Claim, Counterexample
+from mdpcheck.proof.solved import Solved
+
+
+def _part_of(solved: Solved, place: int) -> list[Any]:
+    """One part of each of a model's actions."""
+    column = solved.actions.columns()[place]
+    return leaf_values(column.leaf, solved.actions.rows[:, place])
+
+
+class Actions:
+    """One part of the action. Words count in the order in which the model first lists them."""
+
+    def __init__(self, lattice: Lattice, place: int, name: str) -> None:
+        self.lattice, self.view, self.place, self.name = lattice, lattice.view, place, name
+        self.kind = self.view.wide.actions.columns()[place].leaf.kind
+        seen = list(dict.fromkeys(_part_of(self.view.wide, place)))
+        self.labels = seen if self.kind == "word" else sorted(seen)
+
+    def _regrets(self, solved: Solved, states: Ints) -> Floats:
+        """By (state, level): the least regret of the actions with that level, and NaN where there is none."""
+        require_memory(50.0 * len(states) * len(self.labels), "the table of optimal actions", "Set the bounds lower.")
+        regrets, row = np.full((len(states), len(self.labels)), np.nan), np.full(len(solved.states), -1)
+        row[states] = np.arange(len(states))
+        columns = {label: column for column, label in enumerate(self.labels)}
+        column = np.array([columns.get(label, -1) for label in _part_of(solved, self.place)])[solved.mdp._codes]
+        pairs = np.flatnonzero((row[solved.core.owner] >= 0) & (column >= 0))
+        np.fmin.at(regrets, (row[solved.core.owner[pairs]], column[pairs]), solved.regrets[pairs])
+        return regrets
+
+    @cached_property
+    def tables(self) -> tuple[forms.Part, Mask, Mask, Mask]:
+        """With the levels that are optimal, those that are so or whose regret fades, and those that may be so."""
+        view, tolerance = self.view, self.view.wide.tolerance
+        latest, before = self._regrets(view.wide, view.in_wide), self._regrets(view.previous, view.in_previous)
+        before, allowed = np.where(np.isnan(before), latest, before), ~np.isnan(latest)
+        with np.errstate(invalid="ignore"):
+            possible = np.isfinite(latest) & (latest <= DECISIVE * tolerance + 2 * np.abs(latest - before))
+        fading = allowed & (trends(view, before, latest, tolerance) <= Trend.FADES)
+        levels = np.arange(len(self.labels)) if self.kind == "word" else np.array(self.labels) + 0
+        part = forms.Part(self.name, levels, [field_in_words(label) for label in self.labels], allowed)
+        return part, latest <= tolerance, fading, possible | fading
+
+    def check(self, id: str, title: str, form: Callable[..., forms.Fit], *arguments: Any) -> Checked:
+        part, optimal, fading, possible = self.tables
+        fit = partial(form, self.lattice, part, *arguments)
+        found, trend = fit(optimal), Trend.NONE
+        if found.conflict and (loosest := fit(possible)).conflict:
+            found, trend = loosest, Trend.STAYS
+        elif found.conflict:
+            nearly = fit(fading)
+            found, trend = (found, Trend.UNCLEAR) if nearly.conflict else (nearly, Trend.FADES)
+        claim = partial(Claim, id, title, margin=None, checked=found.checked, unit="comparisons", evidence="bounded")
+        if not found.checked:
+            trivial = any(name not in self.lattice.varying for name in arguments[:1] if isinstance(name, str))
+            status: Any = "holds" if trivial or len(self.labels) == 1 else "undecided"
+            return Checked(claim(status, detail="There are no states to compare."), Trend.NONE)
+        if trend <= Trend.FADES:
+            detail = sentence(found.words or f"it holds in all {found.checked:,} comparisons")
+            return Checked(claim("holds", detail=detail), trend, found.words)
+        places = np.array(found.conflict)
+        states, wide = tuple(self.lattice.states.take(places)), self.view.wide
+        if trend == Trend.UNCLEAR:
+            return Checked(claim("undecided", detail=f"At {in_words(states[0])} it depends on the bounds."), trend)
+        best = tuple(wide.optimal_actions(wide.solution, self.view.in_wide[places], wide.tolerance))
+        visited = bool(wide.visited[self.view.in_wide[places[0]]])
+        told = "; ".join(
+            f"{' or '.join(map(in_words, each))} at {in_words(state)}" for state, each in zip(states, best, strict=True)
+        )
+        detail = f"It fails from {in_words(states[0])}, {where_it_is(visited)}. The optimal action is {told}."
+        example = Counterexample(states[0], states, best, None, visited)
+        return Checked(claim("fails", detail=detail, counterexample=example), trend)
+
+
+def _checks_of(actions: Actions, suffix: str) -> dict[str, Callable[[], Checked]]:
+    lattice = actions.lattice
+    checks: dict[str, Callable[[], Checked]] = {}
+
+    def add(name: str, fields: str, title: str, form: Callable[..., forms.Fit], *arguments: Any) -> None:
+        id = f"action-{name}:{fields}{suffix}"
+        checks[id] = partial(actions.check, id, sentence(f"{actions.name} {title}")[:-1], form, *arguments)
+
+    for field in lattice.fields:
+        add("increasing", field, f"is increasing in {field}", forms.monotone, field, 0, np.inf)
+        add("decreasing", field, f"is decreasing in {field}", forms.monotone, field, -np.inf, 0)
+        if actions.kind != "word":
+            add("one-for-one", field, f"moves by at most one for one with {field}", forms.monotone, field, -1, 1)
+    if len(actions.labels) == 2:
+        for field in lattice.varying:
+            add("threshold", field, f"has a threshold in {field}", forms.threshold, field)
+        for pair in combinations(lattice.varying, 2):
+            add(
+                "switching-curve",
+                ",".join(pair),
+                f"has a switching curve in {listing(pair)}",
+                forms.switching_curve,
+                pair,
+            )
+    elif len(actions.labels) > 2 and actions.kind == "int":
+        for field in [*lattice.varying, forms.TOTAL] if len(lattice.varying) > 1 else lattice.varying:
+            what = "the sum of the fields" if field == forms.TOTAL else field
+            add("order-up-to", field, f"orders {what} up to a level", forms.order_up_to, field, False)
+            add("s-S", field, f"is an (s, S) rule in {what}", forms.order_up_to, field, True)
+    return checks
+
+
+def action_checks(lattice: Lattice) -> dict[str, Callable[[], Checked]]:
+    """With several parts, an id ends with the part's name."""
+    columns = lattice.view.wide.actions.columns("action")
+    checks: dict[str, Callable[[], Checked]] = {}
+    for column in columns:
+        name, suffix = (f"the action's {column.name}", f"/{column.name}") if len(columns) > 1 else ("the action", "")
+        checks |= _checks_of(Actions(lattice, column.place, name.replace("'s action", "")), suffix)
+    return checks

@@ -1,0 +1,116 @@
+"""What `--policy` names for a model: one of its declared policies or families, a function, or a table of actions."""
+
+import itertools
+import math
+import os
+import re
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from mdpcheck.errors import InputError, TooLargeError, naming, suggest
+from mdpcheck.files import PathLike, read_records
+from mdpcheck.model.base import Model, policies_of
+from mdpcheck.model.faults import running
+from mdpcheck.model.following import Rule, Undefined
+from mdpcheck.model.interpreting import Interpreter
+from mdpcheck.model.parameters import assignments, typed_value
+
+ModelPolicy = PathLike | Mapping[Any, Any] | Callable[[Any], Any] | None
+OPTIMAL = "optimal"
+"""Names the optimal policy itself, for a model that is only to be solved and have its claims checked."""
+_MOST_MEMBERS = 100_000
+
+
+@dataclass(frozen=True)
+class Family:
+    """A policy with the values that each parameter may take. One with no choice left is a single policy."""
+
+    rule: Rule
+    ranges: dict[str, tuple[Any, ...]] = field(default_factory=dict)
+
+    @property
+    def members(self) -> list[Rule]:
+        points = (dict(zip(self.ranges, values, strict=True)) for values in itertools.product(*self.ranges.values()))
+        return [Rule(self.rule.name, self.rule.function, point, self.rule.source) for point in points]
+
+
+def _declared(model: Model, name: str, settings: str) -> Family:
+    method = policies_of(type(model))[name]
+    ranges = {}
+    for parameter, values in vars(method)["_ranges"].items():
+        with running(values):
+            ranges[parameter] = tuple(values(model)) if callable(values) else values
+    with naming(f"the policy {name}"):
+        for parameter, text in (assignments(settings) if settings else {}).items():
+            if parameter not in ranges:
+                hint = suggest(parameter, ranges) if ranges else "It has none."
+                raise InputError(f"there is no parameter {parameter}. {hint}")
+            value = typed_value(text)
+            if ranges[parameter] and isinstance(value, str) != isinstance(ranges[parameter][0], str):
+                raise InputError(f"{parameter} cannot be {value!r}. Give a value like {ranges[parameter][0]!r}.")
+            ranges[parameter] = (value,)
+        for parameter, values in ranges.items():
+            if not values:
+                raise InputError(f"the range of {parameter} is empty. Give it at least one value.")
+        if (count := math.prod(map(len, ranges.values()))) > _MOST_MEMBERS:
+            raise TooLargeError(f"it has {count:,} members, and the limit is {_MOST_MEMBERS:,}. Shorten its ranges.")
+    return Family(Rule(name, method), ranges)
+
+
+def _from_mapping(actions: Mapping[Any, Any]) -> Rule:
+    def action(model: Model, state: Any) -> Any:
+        if state not in actions:
+            raise Undefined
+        return actions[state]
+
+    return Rule("table", action, source=actions)
+
+
+def _from_file(path: str) -> Rule:
+    """The file that `solve -o` writes. States and actions are matched as they print."""
+    with naming(path):
+        rows: dict[str, str] = {}
+        for row, record in read_records(path, ("state", "action")):
+            if (state := _squeezed(record["state"])) in rows:
+                raise InputError(f"row {row}: state {record['state']} appears twice. Remove one of the rows.")
+            rows[state] = _squeezed(record["action"])
+
+    def action(model: Model, state: Any) -> Any:
+        if (text := rows.get(_squeezed(str(state)))) is None:
+            raise Undefined
+        allowed = (each for each in Interpreter(model).actions(state) if _squeezed(str(each)) == text)
+        return next(allowed, typed_value(text))
+
+    return Rule(os.path.basename(path), action, source=path)
+
+
+def _squeezed(text: str) -> str:
+    """Without spaces, our guard against spreadsheet formulas, or the .0 that a spreadsheet adds."""
+    return re.sub(r"\s|^'(?=[-+=@])|(?<=\d)[.,]0+$", "", text)
+
+
+def family_of(model: Model, policy: ModelPolicy) -> Family | None:
+    """None stands for the optimal policy itself."""
+    declared = policies_of(type(model))
+    if policy is None:
+        return _declared(model, next(iter(declared)), "") if declared else None
+    if isinstance(policy, Mapping):
+        return Family(_from_mapping(policy))
+    if callable(policy):
+        name = getattr(policy, "__name__", "function").strip("<>")
+        if getattr(policy, "__func__", policy) is declared.get(name):
+            return _declared(model, name, "")
+        return Family(Rule(name, lambda _, state: policy(state), source=policy))
+    if not isinstance(policy, str | os.PathLike):
+        raise InputError("the policy must be the name of one of the model's, a function of the state, or a mapping.")
+    text = os.fspath(policy)
+    name, _, settings = text.partition(":")
+    if (name := name.strip().replace("-", "_")) in declared:
+        return _declared(model, name, settings)
+    if text == OPTIMAL:
+        return None
+    if os.path.exists(text) or text.lower().endswith(".csv"):
+        return Family(_from_file(text))
+    hint = suggest(name, declared) if declared else "Mark one of its methods with @mdpcheck.policy."
+    raise InputError(f"{type(model).__name__} has no policy {name}. {hint}")

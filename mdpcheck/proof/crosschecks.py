@@ -1,0 +1,143 @@
+"""The optimal gain again, by methods that share as little as possible with the solver."""
+
+import warnings
+from collections.abc import Callable, Iterable
+from dataclasses import asdict, dataclass
+from functools import partial
+from typing import Any, Literal
+
+import numpy as np
+from scipy import sparse
+
+from mdpcheck.display import Table, Tabular, by_column
+from mdpcheck.mdp.matrix import MDP
+from mdpcheck.mdp.types import ACCURACY, Gain
+from mdpcheck.progress import Progress
+
+MOST_STATES = 4000
+"""pymdptoolbox makes a dense copy of each matrix to validate it."""
+MOST_TRANSITIONS = 600_000
+CONFIDENCE = 0.999
+
+
+@dataclass(frozen=True)
+class Method:
+    name: str
+    gain: float | None
+    """None if the method was skipped."""
+    reference: float | None
+    """Our solver's gain on the same model."""
+    agrees: bool | None
+    """None if the method was skipped, which never counts as agreeing."""
+    detail: str
+    """The model that it ran on, or why it was skipped."""
+    interval: tuple[float, float] | None = None
+
+
+@dataclass(frozen=True, repr=False)
+class Crosscheck(Tabular):
+    instance: Any
+    """The Instance or the Model."""
+    optimal: Gain
+    methods: tuple[Method, ...]
+
+    @property
+    def outcome(self) -> Literal["agree", "disagree", "inconclusive"]:
+        votes = {method.agrees for method in self.methods}
+        return "disagree" if False in votes else "agree" if True in votes else "inconclusive"
+
+    def to_dict(self) -> dict[str, Any]:
+        return {
+            "instance": self.instance.to_dict(),
+            "outcome": self.outcome,
+            "optimal": asdict(self.optimal),
+            "methods": [asdict(method) for method in self.methods],
+        }
+
+    def _headline(self) -> str:
+        votes = [method.agrees for method in self.methods]
+        agree, disagree, skipped = map(votes.count, (True, False, None))
+        return f"{agree} methods agree with the solver, {disagree} disagree and {skipped} were skipped"
+
+    def _table(self, limit: int | None = None) -> Table:
+        return by_column(map(vars, self.methods))
+
+
+class Skipped(Exception):
+    """A method gave no answer, for this reason."""
+
+
+def skipped(names: Iterable[str], reason: str) -> list[Method]:
+    return [Method(name, None, None, None, f"Skipped: {reason}.") for name in names]
+
+
+def attempted(name: str, method: Callable[[], Method], progress: Progress) -> Method:
+    """Another tool's failure says nothing about our answer, and must not lose it."""
+    progress(f"running {name}")
+    try:
+        return method()
+    except Skipped as reason:
+        return skipped([name], str(reason))[0]
+    except Exception as error:
+        cause = " ".join(str(error).split()).rstrip(".")
+        return skipped([name], f"it failed ({type(error).__name__}: {cause})")[0]
+
+
+def agree(gain: float, reference: float, scale: float) -> bool:
+    return abs(gain - reference) <= ACCURACY * max(abs(reference), scale)
+
+
+def toolbox_gain(model: MDP, scale: float) -> float:
+    """pymdptoolbox's RelativeValueIteration, on the lazy chain so that periodic models converge too."""
+    from mdptoolbox.mdp import RelativeValueIteration
+
+    transitions, costs = model.to_arrays()
+    lazy = [sparse.csr_matrix(0.9 * matrix + 0.1 * sparse.identity(len(costs))) for matrix in transitions]
+    limit = min(200_000, int(4e9 / sum(matrix.nnz + 5000 for matrix in lazy)))
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        solver = RelativeValueIteration(lazy, -costs / scale, epsilon=ACCURACY / 20, max_iter=limit)
+    solver.run()
+    if solver.iter >= limit:  # it stops there without a word
+        raise Skipped(f"it had not converged after {limit:,} iterations")
+    return -float(solver.average_reward) * scale
+
+
+def programme_gain(model: MDP, scale: float) -> float:
+    """Minimise Σ x(s, a)·cost(s, a) over the occupation measures x, with HiGHS."""
+    from scipy.optimize import linprog
+
+    pairs, states = model._matrix.shape
+    leaving = sparse.csr_array((np.ones(pairs), np.arange(pairs), model._first), shape=(states, pairs))
+    moves = model._matrix * (model._matrix > 2e-9)  # HiGHS would drop these anyway, and leave the rows short
+    moves = sparse.diags_array(1 / moves.sum(axis=1)) @ moves
+    balance = sparse.vstack([(leaving - moves.T)[1:], np.ones((1, pairs))])  # one balance follows from the rest
+    mass = 1000.0  # HiGHS's tolerances are absolute, so a larger total keeps rare states in sight
+    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "time_limit": 30}
+    for method in ("highs-ipm", "highs-ds"):
+        found = linprog(
+            model._reward(None) / scale,
+            A_eq=balance,
+            b_eq=np.append(np.zeros(states - 1), mass),
+            method=method,
+            options=options,
+        )
+        if found.success:
+            return float(found.fun) * scale / mass
+    raise Skipped(f"HiGHS found no optimum ({found.message})")
+
+
+SOLVERS = ("pymdptoolbox", "linear-program")
+
+
+def by_other_solvers(model: MDP, scale: float, reference: float, where: str, progress: Progress) -> list[Method]:
+    """Both minimise the model's reward divided by `scale`, so a negative scale maximises."""
+
+    def run(name: str, solver: Callable[[MDP, float], float]) -> Method:
+        gain = solver(model, scale)
+        return Method(
+            name, gain, reference, agree(gain, reference, abs(scale)), f"On {where}, {len(model.states):,} states."
+        )
+
+    solvers = zip(SOLVERS, (toolbox_gain, programme_gain), strict=True)
+    return [attempted(name, partial(run, name, solver), progress) for name, solver in solvers]

@@ -1,0 +1,134 @@
+"""The optimum of a model or a matrix, as the user gets it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import asdict, dataclass, field
+from typing import Any
+
+import numpy as np
+
+from mdpcheck.display import Table, Tabular, beside
+from mdpcheck.files import PathLike, write_csv
+from mdpcheck.mdp.types import Gain
+from mdpcheck.model import shapes
+from mdpcheck.model.labels import ByState
+from mdpcheck.model.parameters import plain
+from mdpcheck.proof.results import average_of
+from mdpcheck.proof.truncation import Truncation, View, Widening
+
+
+class _Deferred:
+    """A field that is given a ByState, and makes it a dict when first read: naming the states can outlast the solve."""
+
+    def __set_name__(self, owner: type, name: str) -> None:
+        self.name = name
+
+    def __set__(self, optimum: Any, mapping: Mapping[Any, Any]) -> None:
+        vars(optimum)[self.name] = mapping
+
+    def __get__(self, optimum: Any, owner: type) -> Mapping[Any, Any]:
+        if optimum is None:
+            raise AttributeError(self.name)  # so that the field has no default
+        if isinstance(mapping := vars(optimum)[self.name], ByState) and mapping.suits_a_dict:
+            vars(optimum)[self.name] = dict(mapping.items())
+        return vars(optimum)[self.name]
+
+
+@dataclass(frozen=True, eq=False, repr=False)
+class Optimum(Tabular):
+    """The best long-run average. `gains`, `bias` and `policy` are keyed by the model's own states."""
+
+    gain: float
+    """From the initial state, as are `lower` and `upper`."""
+    lower: float
+    upper: float
+    converged: bool
+    """Whether every state's interval closed, and the bounds settled. If not, `gain` is no answer."""
+    sweeps: int
+    gains: _Deferred = _Deferred()
+    bias: _Deferred = _Deferred()
+    """Relative values, zero at the initial state."""
+    policy: _Deferred = _Deferred()
+    notes: tuple[str, ...] = ()
+    objective: str = "minimize"
+    reason: str = ""
+    """Why it did not converge."""
+    scope: str = "unbounded"
+    reach: str = ""
+    bounds: dict[str, int] = field(default_factory=dict)
+    truncations: tuple[Truncation, ...] = ()
+    name: str = ""
+    """The model's. A matrix has none."""
+    _view: Any = None
+
+    def save(self, path: PathLike) -> None:
+        """Write the policy as the CSV file that --policy reads."""
+        write_csv(path, ("state", "action"), self.policy.items())
+
+    def to_dict(self) -> dict[str, Any]:
+        """The JSON form, with lists in the order of the model's states."""
+        names = ("gain", "lower", "upper", "converged", "sweeps", "notes", "objective", "reason", "scope", "reach")
+        gains, bias, policy = (list(vars(self)[name].values()) for name in ("gains", "bias", "policy"))
+        facts = {name: getattr(self, name) for name in names}
+        facts |= {"states": len(policy), "gains": gains, "bias": bias, "policy": list(map(str, policy))}
+        if self.name:
+            states = self._view.states
+            columns = {
+                each.name: shapes.leaf_values(each.leaf, states.rows[:, each.place]) for each in states.columns()
+            }
+            fields = {each.name: plain(columns[each.name]) for each in states.columns() if not each.is_whole}
+            facts |= {"name": self.name, "bounds": self.bounds, "fields": columns | fields}
+            facts["truncations"] = [asdict(each) for each in self.truncations]
+        return facts
+
+    def _headline(self) -> str:
+        what = f"the {'least' if self.objective == 'minimize' else 'greatest'} {average_of(self.objective)}"
+        if self.converged:
+            return f"{self.name}: {what} is {self.gain:.7g}".removeprefix(": ")
+        return f"{self.name}: INCONCLUSIVE, {what} was not found: {self.reason}".removeprefix(": ")
+
+    def _remarks(self) -> Iterable[str]:
+        return (self.reach, *self.notes)
+
+    def _table(self, limit: int | None = None) -> Table:
+        states = self._view.states[:limit]
+        ours = {"action": self.policy, "gain": self.gains, "bias": self.bias}
+        if limit is None:
+            columns = {name: list(by_state.values()) for name, by_state in ours.items()}
+        else:
+            columns = {name: [by_state[state] for state in states] for name, by_state in ours.items()}
+        return beside(shapes.by_field(states, "state"), columns)
+
+
+def with_truncation(gain: Gain, change: float) -> Gain:
+    """The interval widened by how far the last widening moved the gain, which stands for the truncation's error."""
+    return Gain(gain.gain, gain.lower - change, gain.upper + change)
+
+
+def optimum_of(widening: Widening, name: str = "", notes: Iterable[str] = ()) -> Optimum:
+    """The narrow model's states, with the actions and values of the wide one."""
+    view = View(widening.narrow, widening.reported, widening.reported)
+    solved, states, places = view.wide, view.states, view.in_wide
+    gain, solution = with_truncation(solved.gain, widening.change), solved.solution
+    reason = widening.obstacle
+    if not reason and not solution.converged:
+        cause = "allow more sweeps" if solution.out_of_sweeps else "floating point cannot resolve it any further"
+        reason = f"after {solution.sweeps:,} sweeps it lies between {gain.lower:.10g} and {gain.upper:.10g}; {cause}"
+    return Optimum(
+        gain.gain,
+        gain.lower,
+        gain.upper,
+        not reason,
+        solution.sweeps,
+        ByState(states, solved.gains[places]),
+        ByState(states, solved.values[places]),
+        ByState(states, np.asarray(solved.mdp._codes)[solved.policy[places]], solved.actions),
+        (*widening.notes, *notes),
+        solved.objective,
+        reason,
+        widening.scope,
+        widening.reach,
+        widening.narrow.bounds,
+        tuple(widening.history),
+        name,
+        view,
+    )

@@ -1,0 +1,122 @@
+"""One finite MDP with its optimum: a file's matrix, or one truncation of a model."""
+
+import time
+from collections.abc import Mapping
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from mdpcheck.errors import InputError
+from mdpcheck.mdp.evaluation import LongRun, long_run
+from mdpcheck.mdp.iteration import Solution
+from mdpcheck.mdp.matrix import MDP
+from mdpcheck.mdp.regret import Comparison, compare, tolerance_of
+from mdpcheck.mdp.solving import optimise
+from mdpcheck.mdp.sparse import SparseModel
+from mdpcheck.mdp.types import MAX_SWEEPS, Floats, Gain, Ints, Mask
+from mdpcheck.model.building import Built
+from mdpcheck.model.labels import Labels
+from mdpcheck.progress import Progress, silent
+
+
+def sign_of(objective: str) -> float:
+    """What turns the user's rewards into costs, and back."""
+    if objective not in ("minimize", "maximize"):
+        raise InputError(f"the objective is {objective!r}. Use 'minimize' or 'maximize'.")
+    return 1.0 if objective == "minimize" else -1.0
+
+
+def signed(gain: Gain, sign: float) -> Gain:
+    return gain if sign > 0 else -gain
+
+
+def minimising(mdp: MDP, objective: str, reward: str | None = None) -> SparseModel:
+    paid = mdp._reward(reward)
+    return SparseModel(mdp._first, mdp._matrix, paid if sign_of(objective) > 0 else -paid, mdp.initial)
+
+
+class Solved:
+    """It is a `Finite`, whose policies give each state's pair. `solution` minimises; the rest has the user's sign."""
+
+    def __init__(
+        self,
+        built: Built,
+        objective: str,
+        bounds: Mapping[str, int] | None = None,
+        *,
+        reward: str | None = None,
+        max_sweeps: int | None = None,
+        progress: Progress = silent,
+    ) -> None:
+        started = time.monotonic()
+        self.built, self.mdp, self.bounds = built, built.mdp, dict(bounds or {})
+        self.objective, self.sign = objective, sign_of(objective)
+        self.states, self.actions = Labels.of(self.mdp.states), Labels.of(self.mdp._names)
+        self.core = minimising(self.mdp, objective, reward)
+        self.scale, self._progress = self.core.scale, progress
+        self.solution, policy = optimise(self.core, max_sweeps or MAX_SWEEPS, progress)
+        self.policy: Ints = policy.copy()
+        self.gain = signed(self.solution.gain, self.sign)
+        self.tolerance = tolerance_of(self.solution, self.scale)
+        self.seconds = built.seconds + time.monotonic() - started
+
+    def __getstate__(self) -> dict[str, Any]:
+        """A result can be pickled, without its progress function or the factors behind `run`."""
+        return {name: value for name, value in vars(self).items() if name != "run"} | {"_progress": silent}
+
+    @cached_property
+    def values(self) -> Floats:
+        """Relative values, in the model's own unit of time, and 0 at the initial state."""
+        values = self.solution.values - self.solution.values[self.mdp.initial]
+        values[np.abs(values) < self.tolerance / 100] = 0
+        return self.sign * values / self.built.rate + 0.0
+
+    @cached_property
+    def gains(self) -> Floats:
+        by_state = self.solution.gains
+        return np.full(len(self.states), self.gain.gain) if by_state is None else self.sign * by_state + 0.0
+
+    @cached_property
+    def regrets(self) -> Floats:
+        """By pair. Infinite for one that forfeits gain."""
+        return self._regrets(self.solution)
+
+    def _regrets(self, solution: Solution) -> Floats:
+        q_values = self.core.q_values(solution)
+        return q_values - self.core.least(q_values)[self.core.owner]
+
+    @cached_property
+    def run(self) -> LongRun:
+        """The long run of the optimal policy."""
+        return long_run(self.core.follow(self.policy))
+
+    @cached_property
+    def visited(self) -> Mask:
+        """Whether the optimal policy keeps returning to each state."""
+        visited = np.zeros(len(self.states), dtype=bool)
+        visited[self.run.orbit.states[self.run.recurrent]] = True
+        return visited
+
+    @cached_property
+    def probability(self) -> Floats:
+        """The share of time that the optimal policy spends in each state."""
+        return np.bincount(self.run.orbit.states, self.run.probability, len(self.states)).astype(float)
+
+    def pairs_of(self, state: int) -> range:
+        return range(self.core.first[state], self.core.first[state + 1])
+
+    def actions_of(self, pairs: Ints) -> list[Any]:
+        return self.actions.take(self.mdp._codes[pairs])
+
+    def labels(self, states: Ints) -> list[Any]:
+        return self.states.take(states)
+
+    def optimal_actions(self, solution: Solution, states: Ints, tolerance: float) -> list[tuple[Any, ...]]:
+        optimal = np.flatnonzero((self.regrets if solution is self.solution else self._regrets(solution)) <= tolerance)
+        begin, end = (np.searchsorted(optimal, self.core.first[each]).tolist() for each in (states, states + 1))
+        names, codes = list(self.actions), self.mdp._codes[optimal].tolist()
+        return [tuple(names[code] for code in codes[low:high]) for low, high in zip(begin, end, strict=True)]
+
+    def compare(self, solution: Solution, policy: Ints, limited: Mask | None) -> Comparison:
+        return compare(self.core, solution, policy, limited, self._progress)

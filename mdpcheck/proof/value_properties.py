@@ -1,0 +1,138 @@
+"""Properties of the relative value function h. Each says that some sums of values are 0 or more, wherever they exist.
+
+With u and v two directions, h(x + u) + h(x + v) − h(x) − h(x + u + v) ≥ 0 is submodularity in them. Over the unit
+vectors and −1 it is L♮-convexity (Murota), and over −e₁, e₁ − e₂ … eₙ it is multimodularity (Hajek).
+"""
+
+from collections import Counter
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from functools import cached_property, partial
+from itertools import combinations, pairwise
+from typing import Any, NamedTuple
+
+import numpy as np
+
+from mdpcheck.display import listing, sentence
+from mdpcheck.mdp.chain import recurrent_classes
+from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.model.shapes import in_words
+from mdpcheck.proof.counterexamples import Checked, where_it_is
+from mdpcheck.proof.lattice import Lattice
+from mdpcheck.proof.persistence import Trend, trends, value_tolerance
+from mdpcheck.proof.results import Claim, Counterexample
+
+Direction = Mapping[str, int]
+
+
+class Sums(NamedTuple):
+    """Many sums of one form. The first term's state is the one that a failure names."""
+
+    states: list[Ints]
+    weights: list[Any]
+
+    def of(self, values: Floats) -> Floats:
+        return np.sum(
+            [weight * values[states] for states, weight in zip(self.states, self.weights, strict=True)], axis=0
+        )
+
+
+def _differences(lattice: Lattice, field: str) -> Iterator[Sums]:
+    following = lattice.following(field)
+    here = np.flatnonzero(following >= 0)
+    yield Sums([here, following[here]], [-1, 1])
+
+
+def _second_differences(lattice: Lattice, field: str) -> Iterator[Sums]:
+    """Where a line has a gap, the slopes are compared."""
+    following, at = lattice.following(field), lattice.values(field)
+    low = np.flatnonzero((following >= 0) & (following[following] >= 0))
+    middle, high = following[low], following[following[low]]
+    before, after = lattice.step(field) / (at[middle] - at[low]), lattice.step(field) / (at[high] - at[middle])
+    yield Sums([low, middle, high], [before, -before - after, after])
+
+
+def _submodular(lattice: Lattice, directions: Sequence[Direction]) -> Iterator[Sums]:
+    for one, other in combinations(directions, 2):
+        both = Counter(one)
+        both.update(other)
+        corners = [lattice.moved(steps) for steps in (one, other, both)]
+        here = np.flatnonzero(np.min(corners, axis=0) >= 0)
+        yield Sums([here, *(corner[here] for corner in corners)], [-1, 1, 1, -1])
+
+
+class Values:
+    def __init__(self, lattice: Lattice) -> None:
+        self.lattice, self.view = lattice, lattice.view
+
+    @cached_property
+    def _both(self) -> tuple[Floats, Floats]:
+        return self.view.previous.values[self.view.in_previous], self.view.wide.values[self.view.in_wide]
+
+    @cached_property
+    def _is_ambiguous(self) -> bool:
+        """With several recurrent classes, each class's values can be shifted on their own."""
+        wide = self.view.wide
+        return bool(recurrent_classes(wide.core.matrix[wide.policy]).max() > 0)
+
+    def check(self, id: str, title: str, sums: Callable[[], Iterator[Sums]], sign: int, is_trivial: bool) -> Checked:
+        worst, found, checked, least = (Trend.NONE, 0), None, 0, np.inf
+        for each in sums():
+            if not len(each.states[0]):
+                continue
+            before, latest = (sign * each.of(values) for values in self._both)
+            size = np.abs(self._both[1])[np.array(each.states)].max(axis=0)
+            by_sum = trends(self.view, -before, -latest, value_tolerance(self.view.wide, size))
+            among = np.flatnonzero(by_sum == by_sum.max())
+            place = among[self.lattice.smallest(each.states[0][among])]
+            rank = Trend(int(by_sum.max())), -int(self.lattice.sizes[each.states[0][place]])
+            if rank[0] and (found is None or rank > worst):
+                worst, found = rank, (np.array([states[place] for states in each.states]), float(latest[place]))
+            checked, least = checked + len(latest), min(least, max(float(latest.min()), 0.0))
+        claim = partial(Claim, id, title, checked=checked, unit="comparisons", evidence="bounded")
+        if not checked:
+            detail = "No states lie close enough together to compare."
+            return Checked(claim("holds" if is_trivial else "undecided", None, detail=detail), Trend.NONE)
+        wide = self.view.wide
+        if np.ptp(wide.gains) > wide.tolerance or (worst[0] >= Trend.UNCLEAR and self._is_ambiguous):
+            detail = "The optimal policy has several recurrent classes, so their relative values cannot be compared."
+            return Checked(claim("undecided", None, detail=detail), Trend.NONE)
+        if found is None or worst[0] <= Trend.FADES:
+            return Checked(claim("holds", least, detail=f"It holds in all {checked:,} comparisons."), worst[0])
+        places, margin = found
+        states = tuple(self.lattice.states.take(places))
+        if worst[0] == Trend.UNCLEAR:
+            detail = f"At {in_words(states[0])} it depends on the bounds or on rounding."
+            return Checked(claim("undecided", None, detail=detail), Trend.UNCLEAR)
+        visited = bool(wide.visited[self.view.in_wide[places[0]]])
+        example = Counterexample(states[0], states, tuple(self._both[1][places].tolist()), margin, visited)
+        numbers = "; ".join(
+            f"{value:.6g} at {in_words(state)}" for state, value in zip(states, example.values, strict=True)
+        )
+        detail = sentence(f"it fails by {-margin:.4g} from {in_words(states[0])}, {where_it_is(visited)}")
+        return Checked(
+            claim("fails", margin, detail=f"{detail} The values are {numbers}.", counterexample=example), Trend.STAYS
+        )
+
+
+def value_checks(lattice: Lattice) -> dict[str, Callable[[], Checked]]:
+    values = Values(lattice)
+    checks: dict[str, Callable[[], Checked]] = {}
+
+    def add(names: tuple[str, str], fields: Sequence[str], sums: Callable[[], Iterator[Sums]], least: int) -> None:
+        """A property and its opposite. A field with fewer than `least` values has it trivially."""
+        trivial = any(len(np.unique(lattice.values(field))) < least for field in fields)
+        for name, sign in zip(names, (1, -1), strict=True):
+            id = f"value-{name.replace('L♮', 'l-natural')}:{','.join(fields)}"
+            checks[id] = partial(values.check, id, f"The value is {name} in {listing(fields)}", sums, sign, trivial)
+
+    for field in lattice.fields:
+        add(("increasing", "decreasing"), [field], partial(_differences, lattice, field), 2)
+        add(("convex", "concave"), [field], partial(_second_differences, lattice, field), 3)
+    for pair in combinations(lattice.fields, 2):
+        add(("submodular", "supermodular"), pair, partial(_submodular, lattice, [{field: 1} for field in pair]), 2)
+    if len(fields := lattice.varying) > 1:
+        units = [{field: 1} for field in fields]
+        add(("L♮-convex", "L♮-concave"), fields, partial(_submodular, lattice, [*units, dict.fromkeys(fields, -1)]), 2)
+        chain = [{fields[0]: -1}, *({one: 1, other: -1} for one, other in pairwise(fields)), units[-1]]
+        add(("multimodular", "antimultimodular"), fields, partial(_submodular, lattice, chain), 2)
+    return checks

@@ -1,0 +1,47 @@
+"""From a solved MDP and a policy to a verdict. Every subject comes this way: a file, a model, or a tuned one.
+
+The comparison with the optimum proposes a verdict, and the subject's rules about its bounds may then overrule it.
+"""
+
+from collections.abc import Callable, Iterable
+from dataclasses import dataclass, replace
+from typing import Any, NamedTuple
+
+from mdpcheck.mdp.iteration import Solution
+from mdpcheck.mdp.regret import Comparison
+from mdpcheck.mdp.types import Ints, Mask, Verdict
+from mdpcheck.model.protocol import Finite
+
+
+class Ruling(NamedTuple):
+    verdict: Verdict
+    reason: str
+
+
+@dataclass(frozen=True, eq=False)
+class Judgement:
+    """One policy on one finite MDP."""
+
+    model: Finite
+    solution: Solution
+    policy: Ints
+    wished: Callable[[Ints], list[Any]]
+    """The actions that the candidate asks for in some states, whether or not a bound allows them."""
+    comparison: Comparison
+    verdict: Verdict
+    reason: str
+
+    def held_to(self, rules: Iterable[Callable[["Judgement"], Ruling | None]]) -> "Judgement":
+        """The first rule that applies decides."""
+        for rule in rules:
+            if (ruling := rule(self)) is not None:
+                return replace(self, verdict=ruling.verdict, reason=ruling.reason)
+        return self
+
+
+def judge(
+    model: Finite, solution: Solution, policy: Ints, wished: Callable[[Ints], list[Any]], limited: Mask | None = None
+) -> Judgement:
+    """`limited` marks the states that a bound decides. They count as neither agreement nor difference."""
+    comparison = model.compare(solution, policy, limited)
+    return Judgement(model, comparison.solution, policy, wished, comparison, comparison.verdict, comparison.reason)

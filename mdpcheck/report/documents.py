@@ -1,0 +1,262 @@
+"""What the report of a model holds, and that of a suite of one, and in what order."""
+
+import shlex
+from collections import Counter
+from dataclasses import dataclass
+from functools import partial
+from typing import TYPE_CHECKING
+
+from mdpcheck.certificate.result import Proof
+from mdpcheck.display import listing
+from mdpcheck.formats.toml import toml_value
+from mdpcheck.model.base import bounds_of, description_of, in_continuous_time
+from mdpcheck.model.sources import text_of
+from mdpcheck.proof.results import average_of
+from mdpcheck.report import evidence, models, state_plots, suite_plots, suites
+from mdpcheck.report.blocks import Block, Code, Columns, Formula, Heading, Items, Picture, Text, Typeset
+from mdpcheck.report.wording import Facts, interval
+from mdpcheck.suite.results import SuiteResults
+
+if TYPE_CHECKING:
+    from mdpcheck.proof.crosschecks import Crosscheck
+    from mdpcheck.proof.differences import Diff
+    from mdpcheck.proof.structure import Structure
+
+_MOST_LISTED = 2000
+_MOST_FAILING = 12
+_ALWAYS_OPEN = "Any other parameters. Each check is about the numbers of one instance."
+_BEYOND = "Anything outside the bounds. Their effect is measured on wider models, not proved."
+_OTHER_CRITERIA = (
+    "Anything but the long-run average from the initial state: not a discounted total, nor a finite horizon."
+)
+
+
+@dataclass(frozen=True)
+class Findings:
+    """All the evidence on one model."""
+
+    diff: "Diff"
+    structure: "Structure"
+    proof: Proof | str
+    """The certificate, or why there is none."""
+    crosscheck: "Crosscheck | None"
+
+    @property
+    def outcome(self) -> str:
+        disagreed = self.crosscheck is not None and self.crosscheck.outcome == "disagree"
+        refuted = isinstance(self.proof, Proof) and self.proof.verdict == "suboptimal"
+        return "refuted" if disagreed or refuted else self.diff.verification.outcome
+
+
+def _paragraphs(description: str) -> list[Block]:
+    return [Text(" ".join(paragraph.split())) for paragraph in description.split("\n\n") if paragraph.strip()]
+
+
+def _listing(source: str) -> list[Block]:
+    return [Heading("The model's source"), Code(source.rstrip()) if source else Text("Python has not kept it.")]
+
+
+def _parameters(result: Facts, automatic: list[str]) -> list[Block]:
+    rows = [[name, toml_value(value), ""] for name, value in result["instance"].items() if name not in result["bounds"]]
+    for name, value in result["bounds"].items():
+        rows.append(
+            [name, f"{value:,}", "a bound, widened automatically" if name in automatic else "a bound, set by hand"]
+        )
+    return [Columns("lpl", ["Parameter", "Value", ""], rows)] if rows else []
+
+
+def _method(continuous: bool, objective: str) -> list[Block]:
+    best = r"\min" if objective == "minimize" else r"\max"
+    weights = "$q$ its rates" if continuous else "$p$ its probabilities"
+    change = rf"\sum_t {'q' if continuous else 'p'}(t \mid s, a) \, (h(t) - h(s))"
+    kind = "cost" if objective == "minimize" else "reward"
+    opening = f"With $c$ the model's {kind} and {weights}, the optimal average $g$ and the relative values $h$ solve"
+    closing = (
+        "The regret of a policy in a state is the distance from its $Q(s, a)$ to $g$. What it loses on average is the "
+        "sum of its regrets, each weighted by the share of time that it spends in that state. So it is optimal exactly "
+        "when it has no regret in any state that it keeps returning to."
+    )
+    return [
+        Text(Typeset(opening)),
+        Formula(rf"g = {best}_a Q(s, a), \qquad Q(s, a) = c(s, a) + {change}."),
+        Text(Typeset(closing)),
+    ]
+
+
+def _structure(found: "Structure") -> list[Block]:
+    blocks: list[Block] = [Text("Of the optimum, the following holds."), Items(found.summary)]
+    holding = {each.id for each in found.properties if each.status == "holds" and each.checked}
+    opposites = {
+        "increasing": "decreasing",
+        "convex": "concave",
+        "supermodular": "submodular",
+        "-multimodular": "-antimultimodular",
+    }
+    opposites |= {after: before for before, after in opposites.items()}
+    # That a property fails is no news when its opposite holds.
+    telling = [
+        each
+        for each in found.properties
+        if each.status != "holds"
+        and not any(a in each.id and each.id.replace(a, b, 1) in holding for a, b in opposites.items())
+    ]
+    telling.sort(key=lambda each: not each.id.startswith("action"))
+    if telling:
+        rows = [[each.title, each.status, each.detail] for each in telling[:_MOST_FAILING]]
+        rest = " The command mdpcheck structure lists the rest." if len(telling) > _MOST_FAILING else ""
+        blocks += [
+            Text(f"These do not, each shown with its smallest counterexample.{rest}"),
+            Columns("plp", ["Property", "Status", "Where"], rows),
+        ]
+    return blocks
+
+
+def _bounds(result: Facts) -> list[Block]:
+    if not result["bounds"]:
+        return [Text("The model declares none.")]
+    steps = models.truncations(result["truncations"], result["objective"])
+    if not result["converged"]:
+        return [steps]
+    text = (
+        f"The optimal {average_of(result['objective'])} is {interval(result['optimal'])}, and the policy's is "
+        f"{interval(result['candidate'])}. The ± covers rounding and the last widening's change, which stands for the "
+        "rest of the truncation but does not bound it. These models were solved:"
+    )
+    return [Text(text), steps]
+
+
+def _certificate(proof: Proof | str) -> list[Block]:
+    if isinstance(proof, str):
+        return [Text(f"None was made: {proof}")]
+    caveat = [proof.caveat] if proof.caveat and proof.caveat not in proof.statement else []
+    return [
+        Text("A certificate was made, and the stand-alone checker found in exact arithmetic:"),
+        Items([*caveat, *proof.statement]),
+    ]
+
+
+def _differences(diff: "Diff") -> list[Block]:
+    result = diff.verification
+    if not result.converged:
+        return [Text("None can be listed, as there is no optimum to compare with.")]
+    caption = (
+        "The optimal policy, the candidate and its regret. "
+        "Black lines separate the optimal actions, and a larger dot is a more visited state."
+    )
+    if len(state_plots.default_axes(diff)) == 1:
+        caption = "The optimal policy, the candidate and its regret."
+    picture = Picture("policies", caption, partial(state_plots.of_diff, diff, (), {}))
+    return [
+        *models.differences(diff, None, 12),
+        picture,
+        models.counts(result.to_dict()),
+        *models.way_to_the_worst(diff),
+    ]
+
+
+def of_model(findings: Findings, arguments: str) -> tuple[str, list[Block]]:
+    """`arguments` name the model, its settings and the policy on a command line."""
+    verification, proof = findings.diff.verification, findings.proof
+    result, model = verification.to_dict(), verification.instance
+    opening = [*models.finding(result), Text(result["reach"])]
+    if findings.crosscheck and findings.crosscheck.outcome == "disagree":
+        opening.insert(1, evidence.DISAGREEMENT)
+    automatic = [name for name in bounds_of(model) if name not in result["instance"]]
+    family = models.family(result, max(7, 1 + 2 * len(result["candidate_parameters"])))
+    if family:
+        family.insert(
+            0, Text(f"All {len(result['family']):,} members of the family were evaluated. These are next to the best.")
+        )
+    claims: list[Block] = [Heading("The claims"), models.claim_rows(result["claims"])] if result["claims"] else []
+    limits = [_ALWAYS_OPEN, *([_BEYOND] if result["bounds"] else []), _OTHER_CRITERIA]
+    if isinstance(proof, str) or proof.verdict == "bounded":
+        limits.append(
+            "Exact equality. In floating point, a regret of a ten-billionth of the average or less counts as a tie."
+        )
+    commands = [f"mdpcheck report {arguments}{'' if findings.crosscheck else ' --quick'} -o report.html"]
+    if isinstance(proof, Proof):
+        commands += [f"mdpcheck certify {arguments} -o proof.json.gz", "mdpcheck check proof.json.gz"]
+    return f"Verification of {verification.name}", [
+        *opening,
+        Heading("The model"),
+        *_paragraphs(description_of(type(model))),
+        *_parameters(result, automatic),
+        *_method(in_continuous_time(model), model.objective),
+        Heading("The policy and the optimum"),
+        *family,
+        *_differences(findings.diff),
+        *claims,
+        Heading("The structure"),
+        *_structure(findings.structure),
+        Heading("The effect of the bounds"),
+        *_bounds(result),
+        Heading("The certificate"),
+        *_certificate(proof),
+        Heading("Cross-checks"),
+        *(evidence.crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]),
+        Heading("What is not proved"),
+        Items(limits),
+        *evidence.reproduction(*commands),
+        *_listing(text_of(type(model))),
+    ]
+
+
+def _claim_counts(suite: SuiteResults) -> list[Block]:
+    tally: dict[str, Counter[str]] = {}
+    for result in suite._done:
+        for claim in (*result["claims"], *result["properties"]):
+            tally.setdefault(claim["id"], Counter())[claim["status"]] += 1
+    statuses = ("holds", "fails", "undecided")
+    rows = [[id, *(str(count[status]) for status in statuses)] for id, count in tally.items()]
+    return [Heading("The claims"), Columns("lrrr", ["Claim", *map(str.capitalize, statuses)], rows)] if rows else []
+
+
+def _shared_parameters(suite: SuiteResults) -> list[Block]:
+    instances = [result["instance"] for result in suite._done]
+    shared = [
+        f"{name} = {toml_value(value)}"
+        for name, value in instances[0].items()
+        if all(each.get(name) == value for each in instances)
+    ]
+    return [Text(f"In every instance, {listing(shared)}.")] if shared else []
+
+
+def _results(suite: SuiteResults) -> list[Block]:
+    what = average_of(suite._done[0]["objective"])
+    legend = f"The {what} of the optimum and of the policy, or a family's best member. The gap is how much worse."
+    blocks: list[Block] = [
+        Heading("The results"),
+        Text(legend),
+        suites.two_way_table(suite) or suites.gap_rows(suite),
+        *_shared_parameters(suite),
+    ]
+    if suite_plots.factor_values(suite) and suite.settings["policy"] != "optimal":
+        blocks.append(Picture("gaps", "The gap to the optimum.", partial(suite_plots.gaps, suite, ())))
+    return blocks + _claim_counts(suite)
+
+
+def of_model_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
+    model, done = suite.model or {}, suite._done
+    blocks: list[Block] = [
+        suites.finding(suite, suites.reach(suite)),
+        Heading("The model"),
+        *_paragraphs(model.get("description", "")),
+    ]
+    if done:
+        title = "Every solved instance" if len(done) <= _MOST_LISTED else f"The first {_MOST_LISTED:,} solved instances"
+        blocks += [*_results(suite), Heading(title), suites.instance_rows(suite, _MOST_LISTED)]
+    noted = [f"{result['name']}: {note}" for result in done for note in result["notes"]]
+    if noted:
+        blocks += [Heading("Caveats"), Items(noted[:60])]
+    if others := [result for result in suites.failures(suite) if suites.needs_a_word(result)]:
+        blocks += [Heading("Failed claims, and instances with no verdict"), *suites.failure_rows(others, 60)]
+    command = ["mdpcheck", "suite", suite.source, "--policy", suite.settings["policy"]]
+    command += [word for id in suite.settings["properties"] for word in ("--property", id)]
+    return f"Verification of the suite {suite.name}", [
+        *blocks,
+        Heading("What is not proved"),
+        Items([_ALWAYS_OPEN, *([_BEYOND] if suites.reach(suite) else []), _OTHER_CRITERIA]),
+        *evidence.reproduction(shlex.join([*command, "--out", "results"]), "mdpcheck report results -o report.html"),
+        Text(f"The results are from mdpcheck {suite.package}. A suite makes no certificates and no cross-checks."),
+        *_listing(model.get("source", "")),
+    ]

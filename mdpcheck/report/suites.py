@@ -1,0 +1,132 @@
+"""The blocks that tell of a suite: its verdicts, its failures, and the candidate's gaps."""
+
+from collections.abc import Sequence
+
+from mdpcheck.display import plural
+from mdpcheck.report.blocks import Block, Columns, Finding, Text
+from mdpcheck.report.suite_plots import factor_values
+from mdpcheck.report.wording import Facts, average
+from mdpcheck.suite.results import SuiteResults, gap_of, shown_outcome
+
+_WIDEST = 8  # columns of a two-way table
+
+
+def finding(suite: SuiteResults, remarks: str = "") -> Finding:
+    words = suite._shown_counts
+    counts = ", ".join(
+        f"{count:,} {'with a claim that fails' if word == 'fails' else word}" for word, count in words.items()
+    )
+    sentence = f"{plural(len(suite.results), 'instance')} with the policy {suite.settings['policy']}: {counts}."
+    return Finding(next(iter(words)), f"{sentence} {remarks}".strip())
+
+
+def reach(suite: SuiteResults) -> str:
+    if any(result["scope"] == "bounded" for result in suite._done):
+        return "Each verdict is for the states within that instance's bounds."
+    return ""
+
+
+def failures(suite: SuiteResults) -> list[Facts]:
+    """Worst outcome first, and among the suboptimal the largest excess."""
+    order, failed = list(suite.counts), [result for result in suite.results if result["outcome"] != "optimal"]
+    return sorted(failed, key=lambda result: (order.index(result["outcome"]), -(result.get("excess") or 0)))
+
+
+def _claims(result: Facts) -> list[Facts]:
+    return [*result.get("claims", ()), *result.get("properties", ())]
+
+
+def needs_a_word(result: Facts) -> bool:
+    """Whether there is more to say of a model's result than its gap."""
+    return result["verdict"] == "inconclusive" or any(claim["status"] != "holds" for claim in _claims(result))
+
+
+def why(result: Facts) -> str:
+    failing = [f"{claim['title']}: fails." for claim in _claims(result) if claim["status"] == "fails"]
+    return " ".join([*failing, result["summary"]])
+
+
+def failure_rows(failed: Sequence[Facts], limit: int) -> list[Block]:
+    if not failed:
+        return []
+    rows = [[result["name"], shown_outcome(result), why(result)] for result in failed[:limit]]
+    blocks: list[Block] = [Columns("plp", ["Instance", "Verdict", "Why"], rows)]
+    if len(failed) > limit:
+        blocks.append(Text(f"Another {len(failed) - limit:,} are in results.csv."))
+    return blocks
+
+
+def _gap(result: Facts) -> str:
+    gap = gap_of(result)
+    return "" if gap is None else f"{gap:.1f}%" if gap >= 1 or not gap else f"{gap:.2g}%"
+
+
+def _member(result: Facts) -> str:
+    return ", ".join(str(value) for value in result.get("candidate_parameters", {}).values())
+
+
+def _member_heading(suite: SuiteResults) -> str:
+    names: Facts = next(
+        (result["candidate_parameters"] for result in suite._done if result["candidate_parameters"]), {}
+    )
+    return ", ".join(names)
+
+
+def two_way_table(suite: SuiteResults) -> Columns | None:
+    """For a grid of two factors: one across and one down, as test beds are printed. Otherwise None."""
+    values = factor_values(suite)
+    if len(values) != 2 or min(map(len, values.values())) > _WIDEST:
+        return None
+    down, across = sorted(values, key=lambda factor: (len(values[factor]) <= _WIDEST, len(values[factor])))
+    cells = {(result["factors"].get(down), result["factors"].get(across)): result for result in suite._done}
+    largest = max((abs(result["optimal"]["upper"]) for result in suite._done), default=1)
+
+    def gain(side: str) -> object:
+        digits = f".{max(0, 3 - len(str(int(largest))))}f" if largest >= 1 else ".3g"
+        return lambda result: (
+            "no verdict" if result["verdict"] == "inconclusive" else format(result[side]["gain"], digits)
+        )
+
+    lines = {"optimal": gain("optimal"), suite.settings["policy"] + " ": gain("candidate"), "gap": _gap}
+    if suite.settings["policy"] == "optimal":
+        lines = {"optimal": gain("optimal")}
+    elif heading := _member_heading(suite):
+        lines[f"at {heading}"] = _member
+    rows = [
+        [str(row) if title == "optimal" else "", title.strip()]
+        + [show(cells[row, column]) if (row, column) in cells else "" for column in values[across]]  # type: ignore[operator]
+        for row in values[down]
+        for title, show in lines.items()
+    ]
+    first, *rest = values[across]
+    return Columns("ll" + "r" * len(values[across]), [down, "", f"{across} {first}", *map(str, rest)], rows)
+
+
+def instance_rows(suite: SuiteResults, limit: int) -> Columns:
+    """One row for each solved instance."""
+    factors, heading = list(factor_values(suite)), _member_heading(suite)
+    columns = {
+        f"{factor} ": [str(result["factors"].get(factor, "")) for result in suite._done[:limit]] for factor in factors
+    }
+    shown = {
+        "Verdict": shown_outcome,
+        "Optimal": lambda result: average(result["optimal"]) if result["converged"] else "",
+        "Candidate": lambda result: average(result["candidate"]) if result["converged"] else "",
+        "Gap": _gap,
+        f"At {heading}": _member,
+        "States": lambda result: f"{result['states']:,}",
+    }
+    columns |= {name: list(map(show, suite._done[:limit])) for name, show in shown.items() if name != "At "}
+    align = "l" * (len(factors) + 1) + "r" * (len(columns) - len(factors) - 1)
+    return Columns(
+        align, [name.strip() for name in columns], [list(row) for row in zip(*columns.values(), strict=True)]
+    )
+
+
+def gap_rows(suite: SuiteResults) -> Columns:
+    rows = [
+        [row.factor, str(row.value), f"{row.optimal_gain:.4g}", f"{row.candidate_gain:.4g}"]
+        + [f"{gap:.3g}%" for gap in (row.mean_gap, row.max_gap, row.min_gap)]
+        for row in suite.by_factor()
+    ]
+    return Columns("lprrrrr", ["Factor", "Value", "Optimal", "Candidate", "Mean gap", "Largest", "Least"], rows)

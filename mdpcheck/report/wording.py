@@ -1,0 +1,51 @@
+"""Numbers as every screen and report shows them, and the room that is left on a screen."""
+
+from collections.abc import Mapping
+from typing import Any
+
+from mdpcheck.report.blocks import Block, Columns, Heading, Items
+
+Facts = Mapping[str, Any]
+"""A result in its JSON form, so that a stored one reads like a fresh one."""
+SCREEN = 20
+"""The lines that a command prints without --verbose."""
+_FEWEST_ROWS = 4
+
+
+def figure(value: float | None, digits: int = 9) -> str:
+    return "" if value is None else f"{value:.{digits}g}"
+
+
+def percent(share: float) -> str:
+    if share <= 0:
+        return "0%"
+    return "<0.01%" if share < 1e-4 else f"{100 * share:.3g}%"
+
+
+def average(gain: Facts, converged: bool = True) -> str:
+    """To seven digits, or as an interval where that is all that is known."""
+    if not converged or gain["gain"] is None:
+        return f"between {gain['lower']:.6g} and {gain['upper']:.6g}"
+    return "0" if gain["lower"] <= 0 <= gain["upper"] else f"{gain['gain']:.7g}"
+
+
+def interval(gain: Facts, converged: bool = True) -> str:
+    """A value and a half-width that cover the interval, after both are rounded for print."""
+    if not converged or gain["upper"] - gain["lower"] > 1e-3 * max(abs(gain["gain"]), 1e-3):
+        return average(gain, converged=False)
+    shown = 0 if gain["lower"] <= 0 <= gain["upper"] else float(f"{gain['gain']:.10g}")
+    half = 1.05 * max(gain["upper"] - shown, shown - gain["lower"])
+    return f"{shown:.10g} ± {half:.1e}" if half else f"{shown:.10g}"
+
+
+def rows_left(*others: Block) -> int:
+    """How many rows of one more table fit on the screen beside these blocks."""
+
+    def lines(block: Block) -> int:
+        if isinstance(block, Columns):
+            return len(block.rows) + 3
+        if isinstance(block, Items):
+            return len(block.items) + 1
+        return 1 if isinstance(block, Heading) else 2
+
+    return max(_FEWEST_ROWS, SCREEN - 2 - sum(map(lines, others)))

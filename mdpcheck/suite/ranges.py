@@ -1,0 +1,136 @@
+"""The instances of a model whose parameters lie in given ranges."""
+
+import math
+from collections.abc import Collection, Iterator, Mapping, Sequence
+from dataclasses import dataclass
+from decimal import Decimal
+from numbers import Real
+from random import Random
+from typing import Any
+
+from mdpcheck.errors import InputError, naming, suggest
+from mdpcheck.model.base import Model, claims_of, parameters_of, require_known
+from mdpcheck.proof.candidates import OPTIMAL, ModelPolicy, family_of
+from mdpcheck.proof.examining import examine
+from mdpcheck.proof.results import Verification
+
+_MOST_TRIED = 10  # simpler values of one parameter, in one pass
+_MOST_REFUSED = 10  # instances in a row, before any has been solved
+
+
+def _size(number: float) -> tuple[int, float]:
+    """Fewer decimals are simpler, and then a smaller magnitude."""
+    return max(0, -int(Decimal(repr(float(number))).normalize().as_tuple().exponent)), abs(number)
+
+
+@dataclass(frozen=True)
+class _Interval:
+    low: float
+    high: float
+    whole: bool
+
+    def draw(self, random: Random) -> float:
+        if self.whole:
+            return random.randint(int(self.low), int(self.high))
+        digits = 2 - math.floor(math.log10(self.high - self.low or 1))
+        return min(max(round(random.uniform(self.low, self.high), digits), self.low), self.high)
+
+    def simpler(self, value: float) -> list[float]:
+        least, found = min(max(0, self.low), self.high), {self.low, self.high}
+        for decimals in range(_size(value)[0] + 1):
+            unit = 10.0**-decimals
+            marks = (least, least + unit, least + 2 * unit, (least + value) / 2, value - unit, value, value + unit)
+            found |= {
+                round(way(round(mark / unit, 9)) * unit, decimals) for mark in marks for way in (math.floor, math.ceil)
+            }
+        inside = [each for each in found if self.low <= each <= self.high and _size(each) < _size(value)]
+        return sorted(inside, key=_size)[: 3 * _MOST_TRIED]
+
+
+@dataclass(frozen=True)
+class _Choices:
+    """The earlier is the simpler."""
+
+    values: Sequence[Any]
+
+    def draw(self, random: Random) -> Any:
+        return random.choice(self.values)
+
+    def simpler(self, value: Any) -> Sequence[Any]:
+        earlier = self.values[: self.values.index(value)]
+        return [*earlier[: _MOST_TRIED - 1], *earlier[_MOST_TRIED - 1 :][-1:]]
+
+
+def _range(model: Model, name: str, given: Any) -> _Interval | _Choices:
+    """Two numbers are the ends of an interval. Any other list, or { among = [...] }, holds the choices."""
+    parameter = parameters_of(type(model))[name]
+    listed = given.get("among") if isinstance(given, Mapping) else given
+    if isinstance(listed, str) or not isinstance(listed, Collection) or not len(listed):
+        raise InputError(f"{given!r} is no range for {name}. Give its two ends, or a list of choices.")
+    values = [parameter.read(value) for value in listed]
+    numbers = all(isinstance(value, Real) and not isinstance(value, bool) for value in values)
+    if not isinstance(given, list | tuple) or len(values) != 2 or not numbers:
+        return _Choices(values)
+    with naming(name):
+        if not -math.inf < values[0] <= values[1] < math.inf:
+            raise InputError(f"the range from {values[0]} to {values[1]} is empty or endless. Put the lower end first.")
+    return _Interval(values[0], values[1], whole=isinstance(values[0], int))
+
+
+class Ranges:
+    """It is a `Space`. With claims or properties named, only those are searched, and the policy only if it is given."""
+
+    def __init__(
+        self,
+        model: Model,
+        ranges: Mapping[str, Any],
+        policy: ModelPolicy,
+        claims: Collection[str],
+        properties: Collection[str],
+    ) -> None:
+        if not ranges:
+            example = next(iter(parameters_of(type(model))), "name")
+            raise InputError(f"a search needs a range for at least one parameter. Give one like --range {example}=1:9.")
+        require_known(type(model), ranges)
+        declared = claims_of(type(model))
+        for name in claims:
+            if name not in declared:
+                raise InputError(
+                    f"{type(model).__name__} has no claim {name}. {suggest(name, declared) if declared else ''}"
+                )
+        family_of(model, policy)
+        self._model, self._ranges = model, {name: _range(model, name, given) for name, given in ranges.items()}
+        self._policy = OPTIMAL if policy is None and (claims or properties) else policy
+        self._claims, self._properties = claims if claims or properties else declared, properties
+        self._refused, self._has_solved = 0, False
+        self._known: dict[str, Verification | None] = {}
+
+    def draw(self, random: Random) -> Model:
+        return self._model.replace(**{name: each.draw(random) for name, each in self._ranges.items()})
+
+    def verified(self, instance: Model) -> Verification | None:
+        if (key := repr(instance)) not in self._known:
+            self._known[key] = self._examined(instance)
+        return self._known[key]
+
+    def _examined(self, instance: Model) -> Verification | None:
+        """A model may refuse some draws. One that refuses them all has a fault, which must be shown."""
+        try:
+            result = examine(instance, self._policy, properties=self._properties).result
+        except InputError as error:
+            self._refused += 1
+            if not self._has_solved and (self._refused >= _MOST_REFUSED or type(error) is InputError):
+                raise
+            return None
+        self._has_solved = True
+        return result
+
+    def outcome(self, result: Verification) -> str:
+        statuses = {claim.status for claim in (*map(result.claim, self._claims), *result.properties)}
+        if result.verdict == "suboptimal" or "fails" in statuses:
+            return "refuted"
+        return "inconclusive" if "undecided" in statuses else result.verdict
+
+    def simpler(self, instance: Model) -> Iterator[Model]:
+        for name, each in self._ranges.items():
+            yield from (instance.replace(**{name: value}) for value in each.simpler(getattr(instance, name)))
