@@ -1,12 +1,17 @@
 """Reference values, and a plain second model of the system."""
 
 import csv
+import shutil
 from fractions import Fraction
 from pathlib import Path
 
+import pytest
 from hypothesis import strategies as st
 
 import mdpcheck
+from mdpcheck.api.loading import bundled_suites, located
+from mdpcheck.assembly.suites.grids import entries_of
+from mdpcheck.formats.toml import read_toml
 
 DATA = Path(__file__).parent / "data"
 ROOT = Path(__file__).parents[1]
@@ -27,6 +32,14 @@ def reference(name):
 
 
 KNOWN = {row["instance"]: row for row in reference("instances")}
+
+
+def tool(name):
+    return shutil.which(name) or pytest.skip(f"{name} is not installed")
+
+
+def entries_in(suite):
+    return entries_of(read_toml(located(suite, bundled_suites())), "suite")[1]
 
 
 def plain_model(instance, bounds):

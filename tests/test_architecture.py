@@ -2,19 +2,24 @@ import ast
 import subprocess
 import sys
 
+import networkx
 import pytest
 
 import mdpcheck
 
 from support import CASE1, ROOT
 
-LAYERS = ["cli", "assembly", "report", "suite", "certificate", "proof", "model", "formats", "mdp"]
-LAYERS += ["numbers", "progress", "files", "machine", "errors", "version"]
-NOT_YET_GENERAL = ["report", "suite"]
+LAYERS = ["cli", "api", "assembly", "catalog", "report", "suite", "certificate", "proof", "model", "formats", "mdp"]
+LAYERS += ["numbers", "display", "progress", "files", "machine", "errors", "version"]
 PACKAGE = ROOT / "mdpcheck"
+MODULES = {
+    ".".join(path.relative_to(ROOT).with_suffix("").parts).removesuffix(".__init__"): path.read_text("utf-8")
+    for path in PACKAGE.rglob("*.py")
+}
 
 
 def imports(source):
+    """Those inside functions and those for types count too."""
     for node in ast.walk(ast.parse(source)):
         if isinstance(node, ast.ImportFrom):
             yield from (f"{'.' * node.level}{node.module}.{name.name}" for name in node.names)
@@ -23,17 +28,29 @@ def imports(source):
 
 
 def upward(layer, source):
-    """Only the command may go through the top of the package, which stands above the rest."""
-    allowed = LAYERS[LAYERS.index(layer) :] + [""] * (layer == "cli") + ["assembly"] * (layer in NOT_YET_GENERAL)
+    """The command may go through the top of the package, and the catalogue, like a user, only through there."""
+    allowed = {"cli": [*LAYERS, ""], "catalog": [""]}.get(layer, LAYERS[LAYERS.index(layer) :])
     ours = [name for name in imports(source) if name.split(".")[0] in ("mdpcheck", "")]
     return [name for name in ours if name[0] == "." or [*name.split("."), ""][1] not in allowed]
 
 
-def test_imports_run_one_way():
-    for path in PACKAGE.rglob("*.py"):
-        layer = path.relative_to(PACKAGE).parts[0].removesuffix(".py")
-        if not layer.startswith("__"):
-            assert upward(layer, path.read_text("utf-8")) == [], path
+def circles(modules):
+    graph = networkx.DiGraph()
+    for module, source in modules.items():
+        for name in imports(source):
+            graph.add_edge(module, name if name in modules else name.rpartition(".")[0])
+    return [sorted(each) for each in networkx.strongly_connected_components(graph) if len(each) > 1]
+
+
+def test_imports_run_one_way_so_nothing_below_the_assembly_system_knows_it():
+    for module, source in MODULES.items():
+        if module not in ("mdpcheck", "mdpcheck.__main__"):
+            assert upward(module.split(".")[1], source) == [], module
+
+
+def test_no_imports_form_a_circle():
+    assert circles(MODULES) == []
+    assert circles({"a": "def f():\n    from b import g", "b": "import a"}) == [["a", "b"]]
 
 
 @pytest.mark.parametrize("line", ["from mdpcheck.proof import claims", "import mdpcheck", "from ..cli import app"])

@@ -39,9 +39,9 @@ def test_one_wrong_row_too_rare_for_the_gain_is_found(name, queue, change):
 def test_the_kinds_are_told_apart_and_can_be_filtered():
     found = diff(load("tie"), Table([0, 1, 3]))
     result = found.verification
-    counts = [result.differing_states, result.transient_states, result.tied_states, result.bound_limited_states]
+    counts = [0, result.differing_states, result.transient_states, result.tied_states, result.bound_limited_states]
     assert [len(list(found.states([kind]))) for kind in KINDS] == counts
-    assert [bool(count) for count in counts] == [False, True, True, True]
+    assert [bool(count) for count in counts] == [False, False, True, True, True]
     assert {row.optimal_orders for row in found.states(["tied"], queues=[0])} == {(0, 1), (1, 2)}
     assert not found.groups(queues=[0])
     with pytest.raises(InputError, match="Did you mean tied"):

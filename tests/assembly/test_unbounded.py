@@ -16,9 +16,8 @@ from mdpcheck import InputError, Instance, Table, check, load, prove, verify
 from mdpcheck.assembly.proofs import unbounded_checker as checker
 from mdpcheck.assembly.proofs.unbounded import system_keys
 from mdpcheck.assembly.system.myopic import Myopic
-from mdpcheck.suite.definition import expand
 
-from support import DATA
+from support import DATA, entries_in
 
 CASE1 = load("case1")
 
@@ -56,7 +55,7 @@ def test_reference_tables_and_fractiles(tmp_path, name, first, last, rows, fract
 
 @pytest.mark.parametrize(("suite", "all_costs"), [("paper-discrete", True), ("paper-continuous", False)])
 def test_every_instance_of_the_paper_is_proved(suite, all_costs):
-    proofs = [prove(Instance(**entry.keys)) for entry in expand(suite)[1]]
+    proofs = [prove(Instance(**entry.keys)) for entry in entries_in(suite)]
     assert [(proof.proved, proof.all_costs) for proof in proofs] == [(True, all_costs)] * 54
 
 

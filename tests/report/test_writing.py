@@ -1,7 +1,6 @@
 import html
 import os
 import re
-import shutil
 import subprocess
 
 import pytest
@@ -10,10 +9,11 @@ from markdown_it import MarkdownIt
 from mdpcheck import InputError, audit, load, read_results, write_report
 from mdpcheck.assembly.reports import documents
 from mdpcheck.assembly.reports.gathering import gather
+from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.report.blocks import Code, Columns, Finding, Heading, Items, Text
 from mdpcheck.report.writing import write_document
 
-from support import DATA
+from support import DATA, tool
 
 NAME = "<b>50% & _x_</b>"
 AWKWARD = "[a] \\input{x} $^~#|`*`* -- \"q\" 'r' {{ 7*7 }} é ≥ 日\n\n# h <script>x</script>"
@@ -29,8 +29,8 @@ def contents():
         Columns("pl", [AWKWARD, "b"], [[AWKWARD, "c"], ["*", "[d]"]]),
     ]
     return {
-        "optimal": documents.of_instance(gather(load("case1").replace(name=NAME), "myopic", quick=False), None),
-        "refuted": documents.of_instance(gather(load("seasons").replace(name=NAME), "myopic", quick=True), None),
+        "optimal": documents.of_instance(gather(gather_evidence(load("case1").replace(name=NAME)), quick=False), None),
+        "refuted": documents.of_instance(gather(gather_evidence(load("seasons").replace(name=NAME)), quick=True), None),
         "suite": documents.of_suite(read_results(DATA / "format-1" / "results")),
         "audit": documents.of_audit(audit()),
         "awkward": (NAME, awkward),
@@ -39,10 +39,6 @@ def contents():
 
 def text_of(markup):
     return html.unescape(re.sub(r"<[^>]*>", "", markup))
-
-
-def tool(name):
-    return shutil.which(name) or pytest.skip(f"{name} is not installed")
 
 
 def test_the_sections_come_in_order(contents):

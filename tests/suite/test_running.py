@@ -10,10 +10,9 @@ import pytest
 
 from mdpcheck import InputError, Table, TooLargeError, read_results, run_suite
 from mdpcheck.suite import running, workers
-from mdpcheck.suite.definition import expand
 from mdpcheck.suite.job import perform
 
-from support import CASE1, DATA, reference
+from support import CASE1, DATA, entries_in, reference
 
 
 def suite_file(folder, text):
@@ -49,7 +48,7 @@ def test_the_papers_instances_are_optimal_with_the_reference_gains(tmp_path, tim
 
 def test_cases_cross_the_grid_and_bounds_merge(tmp_path):
     text = "[bounds]\norder = 5\n[grid]\nb = [1, 0.5]\nbounds.queue = [9]\n[[case]]\nh1 = 1\n[[case]]\nname = 'dear'\n"
-    _, entries = expand(suite_file(tmp_path, text))
+    entries = entries_in(suite_file(tmp_path, text))
     assert [(e.factors["case"], e.keys["h1"], e.keys["b"]) for e in entries] == [
         (1, 1, 1),
         (1, 1, 0.5),
@@ -151,7 +150,7 @@ def test_results_of_format_1_still_open_and_later_ones_are_refused(tmp_path):
     assert suite.counts == {"refuted": 1, "invalid": 2, "optimal": 1}
     assert suite.results[0]["optimal"]["gain"] == pytest.approx(1.38622183)
     for content, message in (
-        ({"version": 2}, "later mdpcheck"),
+        ({"version": 99}, "later mdpcheck"),
         ({"version": 1, "entries": [{"key": "../x"}]}, "damaged"),
     ):
         (tmp_path / "suite.json").write_text(json.dumps(content))

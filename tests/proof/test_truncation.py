@@ -1,0 +1,84 @@
+"""No verdict rests on a bound."""
+
+import pytest
+
+import mdpcheck
+from mdpcheck import compare, load, solve, to_mdp, verify
+
+from models import Admission, Queue, Speeds, drawn
+
+
+def test_a_short_start_is_widened_to_the_closed_form():
+    model = Admission(penalty=40)
+    best = solve(model)
+    assert best.gain == pytest.approx(min(map(model.closed_form, range(40))), rel=1e-9)
+    assert best.bounds["longest"] > 3
+    assert best.lower <= best.gain <= best.upper
+    assert f"longest = {best.bounds['longest']}" in best.reach
+
+
+def test_a_bound_that_the_user_sets_is_kept_and_solved_once():
+    best = solve(load("slow-server", longest=20))
+    assert best.gain == pytest.approx(3.40967, abs=1e-5)
+    assert len(best.truncations) == 1
+    assert "was not widened" in best.notes[0]
+
+
+def test_a_state_at_the_bound_does_not_refute_the_slow_servers_threshold():
+    model = load("slow-server", longest=20)
+    assert compare(to_mdp(model), lambda s: model.threshold(s, 3), "minimize").verdict == "suboptimal"
+    result = verify(model, "threshold:level=3")
+    assert (result.verdict, result.bounds) == ("optimal", {"longest": 20})
+    assert "on wider bounds the optimal average is 3.455326" in result.notes[0]
+
+
+def test_a_policy_that_only_a_short_bound_makes_optimal_is_not_called_so():
+    assert verify(Admission(penalty=40, longest=3), "up_to:limit=3").verdict == "suboptimal"
+
+
+def test_a_policy_that_goes_wrong_only_past_the_first_bound_is_refuted():
+    def stops_early(s):
+        return int(3 <= s.jobs != 30)
+
+    assert verify(Speeds(switching=0), stops_early).verdict == "suboptimal"
+
+
+def test_an_action_that_a_bound_forbids_widens_it_unless_the_user_set_it():
+    model = Admission(penalty=1)
+    result = verify(model, "up_to:limit=30")
+    assert (result.verdict, result.candidate.gain) == ("suboptimal", pytest.approx(model.closed_form(30)))
+    held = verify(model.replace(longest=5), "up_to:limit=30")
+    assert held.verdict == "inconclusive"
+    assert "you set longest = 5, which forbids its action" in held.summary
+
+
+def test_a_policy_that_drifts_to_every_bound_is_refuted():
+    result = verify(Speeds(arrival=1.2), lambda s: 0)
+    assert result.verdict == "suboptimal"
+    assert "It may have no limit" in result.notes[-1]
+
+
+def test_an_overloaded_queue_is_inconclusive(run, monkeypatch):
+    monkeypatch.setattr("mdpcheck.proof.truncation._MOST_ROUNDS_ADRIFT", 4)
+    for command in ("solve", "verify", "diff"):
+        ran = run(command, "slow-server", "--set", "arrival=1.3")
+        assert ran.code == 3
+        assert "no sign of settling" in " ".join(ran.out.split())
+    statuses = {each.status for each in mdpcheck.structure(load("slow-server", arrival=1.3)).properties}
+    assert statuses == {"undecided"}
+
+
+def test_a_model_with_no_bound_has_an_unbounded_verdict():
+    assert verify(drawn(), lambda s: 0).scope == "unbounded"
+
+
+def test_too_few_sweeps_are_inconclusive():
+    assert verify(load("lost-sales"), max_sweeps=1).verdict == "inconclusive"
+
+
+def test_a_saved_optimum_reads_back_as_optimal(tmp_path):
+    best = solve(Speeds())
+    best.save(tmp_path / "best.csv")
+    assert verify(Speeds(), tmp_path / "best.csv").verdict == verify(Speeds(), best.policy).verdict == "optimal"
+    with pytest.raises(mdpcheck.InputError, match=r"Queue\(jobs=1\)"):
+        verify(Admission(), {Queue(0): "admit"})

@@ -1,0 +1,70 @@
+"""Reports and pictures of a user's model."""
+
+import html
+import re
+import subprocess
+from pathlib import Path
+
+import pytest
+from matplotlib.figure import Figure
+
+import mdpcheck
+from mdpcheck import diff, load, plot_gap, plot_policy, plot_regret, read_results, solve, write_report
+
+from models import Speeds
+from support import DATA, ROOT, tool
+
+AWKWARD = r"<script>x</script> 50% & $a_b$ \input{x} {{ 7*7 }}"
+
+
+@pytest.fixture
+def awkward(tmp_path):
+    text = (ROOT / "tests" / "models.py").read_text().replace('"""A server with', f'r"""{AWKWARD} A server with')
+    (tmp_path / "awkward.py").write_text(text)
+    return f"{tmp_path / 'awkward.py'}:Speeds"
+
+
+def test_a_report_has_every_part_and_its_command_repeats_it(run, awkward):
+    assert run("report", awkward, "--set", "switching=2", "-o", "report.html").code == 1
+    page = Path("report.html").read_text()
+    headings = " ".join(re.findall(r"<h2[^>]*>(.*?)</h2>", page)).lower()
+    for part in ("model", "optimum", "structure", "bounds", "certificate", "cross-checks", "source"):
+        assert part in headings
+    assert "<script>" not in page
+    assert AWKWARD in html.unescape(page)
+    assert f"mdpcheck report {awkward} --set switching=2" in html.unescape(page)
+    assert "<math" in page
+    assert not re.search(r'(src|href)="http', page)
+
+
+def test_the_latex_compiles_and_keeps_text_as_text(awkward, tmp_path):
+    assert write_report(awkward, tmp_path / "report.tex", quick=True)["verdict"] == "suboptimal"
+    subprocess.run([tool("pdflatex"), "-halt-on-error", "report.tex"], cwd=tmp_path, check=True, capture_output=True)
+    text = subprocess.run([tool("pdftotext"), "report.pdf", "-"], cwd=tmp_path, capture_output=True, text=True).stdout
+    assert r"50% & $a_b$ \input{x} {{ 7*7 }}" in " ".join(text.split())
+
+
+def test_zipkins_report_reads_like_his_table(tmp_path):
+    write_report(DATA / "format-2" / "zipkin", tmp_path / "report.md")
+    rows = [re.findall(r"\d+\.\d+", line) for line in (tmp_path / "report.md").read_text().splitlines()]
+    assert ["5.44", "6.09", "6.53", "6.84"] in rows
+    assert ["5.55", "6.32", "6.86", "7.27"] in rows
+    assert ["2.0", "3.7", "5.1", "6.4"] in rows
+
+
+def test_a_picture_shows_the_policy_on_the_axes_that_were_asked_for():
+    best = solve(Speeds())
+    axes = plot_policy(best, x="fast", y="jobs").axes[0]
+    assert (axes.get_xlabel(), axes.get_ylabel()) == ("fast", "jobs")
+    cells = axes.collections[0].get_array()
+    assert cells[:7].tolist() == [[best.policy[jobs, fast] for fast in (0, 1)] for jobs in range(7)]
+
+
+def test_a_plot_returns_its_figure_or_writes_its_file(tmp_path):
+    found = diff(load("dual-sourcing"))
+    assert isinstance(plot_regret(found, x="net", at={"due": (2,)}), Figure)
+    assert isinstance(plot_gap(read_results(DATA / "format-2" / "zipkin")), Figure)
+    assert plot_regret(found, tmp_path / "regret.png") is None
+    assert (tmp_path / "regret.png").read_bytes().startswith(b"\x89PNG")
+    with pytest.raises(mdpcheck.InputError, match="Did you mean net"):
+        plot_regret(found, x="nett")
