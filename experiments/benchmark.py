@@ -16,7 +16,7 @@ from pathlib import Path
 
 from measuring import Bench
 
-SECTIONS = ["tools", "storm", "reading", "policy", "growth", "parallel", "capped", "lead_time", "load"]
+SECTIONS = ["tools", "models", "plants", "storm", "reading", "policy", "growth", "parallel", "lead_time", "load"]
 
 
 def main() -> None:

@@ -4,8 +4,11 @@ Each imports its own library, so that the peak memory is its own. Reading and co
 a solve. The other tools stop at a tolerance of 1e-6, which is Storm's default; mdpcheck goes to 1e-9 or beyond.
 """
 
+import io
+import re
 import time
 import warnings
+from contextlib import redirect_stdout, suppress
 from itertools import pairwise
 from typing import Any
 
@@ -39,24 +42,16 @@ def _load_compiled_loops() -> None:
 
 
 def general(file: str, reward: str = "cost", objective: str = "minimize") -> Figures:
-    """`seconds` is the public call, which also keys three results by the states' names; `alone` ends with arrays."""
+    """`seconds` is the public call."""
     import mdpcheck
-    from mdpcheck.mdp.solving import optimise
-    from mdpcheck.mdp.sparse import SparseModel
-    from mdpcheck.mdp.types import MAX_SWEEPS
-    from mdpcheck.progress import silent
 
     _load_compiled_loops()
     mdpcheck.solve(mdpcheck.from_arrays([[[0, 1], [1, 0]]], [0, 2]), "minimize")  # imports the rest
     model = mdpcheck.read_mdp(file)
-    cost = model._reward(reward) if objective == "minimize" else -model._reward(reward)
-    alone, _ = timed(
-        lambda: optimise(SparseModel(model._first, model._matrix, cost, model.initial), MAX_SWEEPS, silent)
-    )
     seconds, optimum = timed(lambda: mdpcheck.solve(model, objective, reward=reward))
     assert optimum.converged
     size = {"states": len(model.states), "transitions": model.transitions}
-    return {"seconds": seconds, "alone": alone, "gain": optimum.gain, "width": optimum.upper - optimum.lower, **size}
+    return {"seconds": seconds, "gain": optimum.gain, "width": optimum.upper - optimum.lower, **size}
 
 
 def shape(name: str, arguments: list[Any], not_before: float = 0) -> Figures:
@@ -110,6 +105,29 @@ def storm_read(file: str) -> Figures:
 
     seconds, model = timed(lambda: stormpy.build_model_from_drn(file))
     return {"seconds": seconds, "states": model.nr_states, "transitions": model.nr_transitions}
+
+
+def command(arguments: list[str]) -> Figures:
+    """A `solve` command, run in this process so that its peak memory is seen."""
+    from mdpcheck import cli
+
+    with redirect_stdout(io.StringIO()) as screen, suppress(SystemExit):
+        cli.run(arguments)
+    text = " ".join(screen.getvalue().split())
+    gain, states = re.findall(r"is ([\d.]*\d)", text)[0], re.findall(r"the ([\d,]+) states", text)[0]
+    return {"gain": float(gain), "states": int(states.replace(",", ""))}
+
+
+def dynaplex(lead_time: int) -> Figures:
+    """With its imports, as ours is a whole command too. It chooses the same bounds itself."""
+    began = time.perf_counter()
+    from dynaplex import ExactSolver
+    from dynaplex.modelling import DiscreteDist
+    from dynaplex.models.lost_sales import LostSalesMDP
+
+    model = LostSalesMDP(p=9.0, h=1.0, leadtime=lead_time, demand_dist=DiscreteDist.poisson(5.0))
+    gain = ExactSolver(model).solve().cost
+    return {"seconds": time.perf_counter() - began, "gain": gain}
 
 
 def mdpsolver(file: str) -> Figures:

@@ -43,18 +43,17 @@ def _models(folder: Path) -> Iterator[tuple[str, Path, Path, str, str]]:
 
 
 def run(bench: Bench) -> None:
-    heading("Model", "States", "Transitions", "Storm, s", "Solver, s", "Ratio", "Whole `solve`, s", "Interval's width")
-    ratios, whole = {}, []
+    heading("Model", "States", "Transitions", "Storm, s", "`solve`, s", "Ratio", "Interval's width")
+    ratios = {}
     for name, our_file, storms_file, *query in _models(bench.folder):
         ours = bench.measure(contenders.general, our_file, *query)
         storm = bench.measure(contenders.storm, storms_file, *query)
-        ratios[name] = ours["alone"] / storm["seconds"]
-        whole.append(ours["seconds"] / storm["seconds"])
-        times = (storm["seconds"], ours["alone"], f"{ratios[name]:.2g}", ours["seconds"])
+        ratios[name] = ours["seconds"] / storm["seconds"]
+        times = (storm["seconds"], ours["seconds"], f"{ratios[name]:.2g}")
         row(name, ours["states"], ours["transitions"], *times, f"{ours['width']:.0e}" if ours["width"] else "0")
         agree(f"Storm on {name}", storm["gain"], ours["gain"])
     worst = max(ratios, key=ratios.__getitem__)
     print(
-        f"\nThe geometric mean of the ratios is {geometric_mean(ratios.values()):.2g}, and "
-        f"{geometric_mean(whole):.2g} for the whole `solve`. The worst is {ratios[worst]:.2g}, on {worst}."
+        f"\nThe geometric mean of the ratios is {geometric_mean(ratios.values()):.2g}. "
+        f"The worst is {ratios[worst]:.2g}, on {worst}."
     )
