@@ -11,13 +11,15 @@ if __name__ == "__main__":
     smallest = mdpcheck.search(model, "myopic", ranges=ranges).counterexample
     print(smallest.instance, smallest.summary, mdpcheck.diff(smallest.instance).differences[0], sep="\n", end="\n\n")
 
-    grid = {"lead_time": [2, 3], "b": [1, 10], "h1": [0], "h2": [1, 3], "h3": [1, 3]}
-    lines = [((0.5, 0.5), (0.25, 0.75)), ((0.5, 0.25, 0.25), (0.125, 0.125, 0.75))]
-    print("| Policy | Demand | Capacity | Outcomes | Largest gap |\n| --- | --- | --- | --- | ---: |")
-    for policy in ("myopic", "synchronised"):
-        for demand, capacity in lines:
+    costs = {"b": [1, 10], "h1": [0], "h2": [1, 3], "h3": [1, 3]}
+    lines = [((0.5, 0.5), (0.25, 0.75), [2, 3]), ((0.5, 0.25, 0.25), (0.0625, 0.0625, 0.875), [2])]
+    print("| Policy | Demand | Capacity | Lead times | Outcomes | Largest gap |")
+    print("| --- | --- | --- | --- | --- | ---: |")
+    for policy in ("synchronised", "myopic"):
+        for demand, capacity, lead_times in lines:
+            line, grid = model.replace(demand=demand, capacity=capacity), {"lead_time": lead_times} | costs
             with tempfile.TemporaryDirectory() as folder:
-                suite = mdpcheck.run_suite(model.replace(demand=demand, capacity=capacity), folder, policy, grid=grid)
+                suite = mdpcheck.run_suite(line, folder, policy, grid=grid)
             outcomes = ", ".join(f"{count} {outcome}" for outcome, count in suite.counts.items())
             gap = suite.to_frame().gap.max()
-            print(f"| `{policy}` | {demand} | {capacity} | {outcomes} | {gap:.1f}% |", flush=True)
+            print(f"| `{policy}` | {demand} | {capacity} | {lead_times} | {outcomes} | {gap:.1f}% |", flush=True)

@@ -39,7 +39,7 @@ def certify(
     from mdpcheck.errors import InputError
     from mdpcheck.model.base import Model
 
-    name = os.path.basename(instance) if isinstance(instance, str | os.PathLike) else ""
+    name = os.path.basename(instance) if isinstance(instance, str | os.PathLike) else "a matrix"
     subject, report = _read(instance, progress), progress or silent
     if not verifying.is_matrix(subject) and not isinstance(subject := subject_of(subject), Model):
         if objective not in (None, "minimize") or reward not in (None, "cost"):

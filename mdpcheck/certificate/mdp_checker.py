@@ -137,9 +137,13 @@ def in_words(low: Fraction, high: Fraction, digits: int = 12) -> str:
         Context(digits, way).divide(x.numerator, x.denominator)
         for x, way in ((low, ROUND_FLOOR), (high, ROUND_CEILING))
     )
-    if low == high and len(str(low)) < 40:
+    if low == high and max(abs(low.numerator), low.denominator) < 10**19:
         return f"exactly {low}" if low.denominator == 1 else f"exactly {low} (about {down:g})"
     return f"about {down:g} (an exact fraction)" if low == high else f"between {down:g} and {up:g}"
+
+
+def settings(values: dict[str, Any]) -> str:
+    return ", ".join(f"{json.dumps(name)[1:-1]} = {json.dumps(value)}" for name, value in values.items())
 
 
 def findings(
@@ -149,15 +153,16 @@ def findings(
     best, own, is_cost = optimum[place], candidate[place], certificate["objective"] == "minimize"
     gain, candidate_gain = (ends if is_cost else (-ends[1], -ends[0]) for ends in (best, own))
     average = ("least" if is_cost else "greatest") + " long-run average " + ("cost" if is_cost else "reward")
-    source = {key: about[key] for key in ("name", "parameters", "policy")}
-    bounds = f"It is cut off at {json.dumps(about['bounds'])}" if about["bounds"] else "It has no bounds"
+    source = f"it is {json.dumps(about['name'])} with {settings(about['parameters']) or 'no parameters'}"
+    bounds = f"It is cut off at {settings(about['bounds'])}" if about["bounds"] else "It has no bounds"
     if about["bounds"]:
         bounds += ", and those bounds bind" if about["bounds_bind"] else ", and wider bounds do not move the result"
     rounding = "Some floats were rounded" if about["rounded"] else "No float was rounded"
     lines = [
         f"The MDP has {len(names):,} states in {certificate['time']} time, "
         f"and its transitions hash to {digest(certificate['actions'])[:16]}.",
-        f"On its maker's word, which this check does not test: {json.dumps(source)}. "
+        f"On its maker's word, which this check does not test: {source}, "
+        f"and the candidate is {json.dumps(about['policy'])}. "
         f"{bounds}. {rounding} on the way in.",
         f"From {json.dumps(names[certificate['initial'][place]])}, the {average} of any policy is {in_words(*gain)}.",
         f"The candidate's is {in_words(*candidate_gain)}.",

@@ -125,11 +125,21 @@ def _checks_of(actions: Actions, suffix: str) -> dict[str, Callable[[], Checked]
     return checks
 
 
+def name_of_part(part: str) -> str:
+    """
+    >>> name_of_part(""), name_of_part("action[1]"), name_of_part("regular")
+    ('the action', 'the action[1]', 'the regular action')
+    """
+    if part.startswith("action["):
+        return f"the {part}"
+    return f"the {part} action" if part else "the action"
+
+
 def action_checks(lattice: Lattice) -> dict[str, Callable[[], Checked]]:
     """With several parts, an id ends with the part's name."""
     columns = lattice.view.wide.actions.columns("action")
     checks: dict[str, Callable[[], Checked]] = {}
     for column in columns:
-        name, suffix = (f"the action's {column.name}", f"/{column.name}") if len(columns) > 1 else ("the action", "")
-        checks |= _checks_of(Actions(lattice, column.place, name.replace("'s action", "")), suffix)
+        part = column.name if len(columns) > 1 else ""
+        checks |= _checks_of(Actions(lattice, column.place, name_of_part(part)), f"/{part}" if part else "")
     return checks

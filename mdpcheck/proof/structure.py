@@ -8,7 +8,7 @@ from typing import Any
 from mdpcheck.display import Table, Tabular, listing, plural, sentence
 from mdpcheck.errors import InputError, suggest
 from mdpcheck.progress import Progress
-from mdpcheck.proof.action_properties import action_checks
+from mdpcheck.proof.action_properties import action_checks, name_of_part
 from mdpcheck.proof.counterexamples import Checked
 from mdpcheck.proof.lattice import Lattice
 from mdpcheck.proof.persistence import decide
@@ -137,8 +137,7 @@ def _action_lines(holding: Mapping[str, Checked], ids: Iterable[str]) -> list[st
         if is_binary:
             own = {id: each for id, each in own.items() if not id.startswith("action-one-for-one:")}
         if phrases := _trend_words(own, "action", suffix):
-            name = f"the action's {suffix[1:]}".replace("'s action", "") if suffix else "the action"
-            lines.append(f"{name} {'; it '.join(phrases)}")
+            lines.append(f"{name_of_part(suffix[1:])} {'; it '.join(phrases)}")
     return lines
 
 

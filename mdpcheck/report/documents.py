@@ -23,7 +23,7 @@ if TYPE_CHECKING:
     from mdpcheck.proof.structure import Structure
 
 _MOST_LISTED = 2000
-_MOST_FAILING = 12
+_MOST_FAILING = 8
 _ALWAYS_OPEN = "Any other parameters. Each check is about the numbers of one instance."
 _BEYOND = "Anything outside the bounds. Their effect is measured on wider models, not proved."
 _OTHER_CRITERIA = (
@@ -100,10 +100,12 @@ def _structure(found: "Structure") -> list[Block]:
         if each.status != "holds"
         and not any(a in each.id and each.id.replace(a, b, 1) in holding for a, b in opposites.items())
     ]
-    telling.sort(key=lambda each: not each.id.startswith("action"))
+    by_kind: dict[str, Any] = {}
+    for each in telling:
+        by_kind.setdefault(each.id.partition(":")[0], each)
     if telling:
-        rows = [[each.title, each.status, each.detail] for each in telling[:_MOST_FAILING]]
-        rest = " The command mdpcheck structure lists the rest." if len(telling) > _MOST_FAILING else ""
+        rows = [[each.title, each.status, each.detail] for each in list(by_kind.values())[:_MOST_FAILING]]
+        rest = " The command mdpcheck structure --verbose lists the rest." if len(telling) > len(rows) else ""
         blocks += [
             Text(f"These do not, each shown with its smallest counterexample.{rest}"),
             Columns("plp", ["Property", "Status", "Where"], rows),

@@ -181,12 +181,16 @@ def _claim_words(claim: Facts) -> str:
 
 
 def counts(result: Facts) -> Text:
-    return Text(
-        f"Of the {result['states']:,} states, another action is better in {result['differing_states']:,} that the "
-        f"policy keeps returning to and in {result['transient_states']:,} that it does not. "
-        f"In {result['tied_states']:,} its action "
-        f"ties with another, and {result['bound_limited_states']:,} count neither way because a bound decides them."
-    )
+    phrases = {
+        "differing_states": "another action is better in {:,} that the policy keeps returning to",
+        "transient_states": "another is better in {:,} that it does not return to",
+        "tied_states": "its action ties with another in {:,}",
+        "bound_limited_states": "a bound decides {:,}, which count neither way",
+    }
+    found = [phrase.format(result[key]) for key, phrase in phrases.items() if result[key]]
+    if not found:
+        return Text(f"In each of the {result['states']:,} states, the policy takes the one optimal action.")
+    return Text(f"Of the {result['states']:,} states, {'; '.join(found)}.")
 
 
 def verification(result: Facts, arguments: str, verbose: bool, beside: list[Block]) -> list[Block]:

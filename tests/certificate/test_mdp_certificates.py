@@ -37,7 +37,7 @@ def test_the_slow_servers_threshold_is_checked_by_a_copy_of_the_checker_in_a_bar
     command = [sys.executable, "-I", "-S", "checker.py", slow_server]
     ran = subprocess.run(command, cwd=tmp_path, capture_output=True, text=True)
     assert (ran.returncode, ran.stdout.split()[0]) == (0, "VALID")
-    assert '"longest"' in ran.stdout
+    assert "cut off at longest = 80" in ran.stdout
     proof = check(slow_server, "slow-server")
     assert float(proof.gain) == pytest.approx(3.45532624, abs=1e-6)
     assert 0 <= proof.candidate_upper - proof.lower < 1e-8
@@ -196,6 +196,11 @@ def test_the_statement_tells_of_rounding_and_of_bounds_that_bind(run):
     assert run("certify", "slow-server", "--set", "longest=8", "-o", "short.json.gz").code == 3
     ran = run("check", "short.json.gz")
     assert (ran.code, "bounds bind" in ran.out) == (3, True)
+
+
+def test_a_fraction_too_long_to_print_is_given_as_a_decimal():
+    long = Fraction(10**5000 + 1, 3 * 10**5000)
+    assert mdp_checker.in_words(long, long, 4) == "about 0.3333 (an exact fraction)"
 
 
 def test_a_file_is_certified_and_tied_to_its_certificate(run):

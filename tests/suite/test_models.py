@@ -50,13 +50,13 @@ def test_a_suite_resumes_runs_an_edited_model_again_and_opens_without_it(suite, 
     assert suite().code == 1
     assert len(stamps().items() - before.items()) == 1
 
-    Path("models.py").write_text(Path("models.py").read_text().replace("range(9)", "range(20)"))
+    Path("models.py").write_text(Path("models.py").read_text().replace("range(9)", "range(40)"))
     assert suite().json["counts"] == {"refuted": 1, "optimal": 3}
 
     Path("models.py").write_text("raise SystemExit('this must not run')")
     assert read_results("out").to_frame()[["arrival", "penalty"]].shape == (4, 2)
     assert run("report", "out", "-o", "suite.md").code == 1
-    assert "range(20)" in Path("suite.md").read_text()
+    assert "range(40)" in Path("suite.md").read_text()
 
 
 def test_a_dask_worker_needs_neither_the_file_nor_the_class(suite):
