@@ -21,6 +21,7 @@ asked_threads()  # a bad value would stop the next import, with a message that d
 
 import numba  # noqa: E402
 from numba.core import caching, serialize  # noqa: E402
+from numba.core.runtime import rtsys  # noqa: E402
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
@@ -54,8 +55,10 @@ class _Cache(caching.FunctionCache):
         self._cache_file: Any = _CheckedFiles(self._cache_file)
 
     def load_overload(self, signature: Any, context: Any) -> Any:
+        """Numba's own would first import all that a compiler needs, which is a quarter of a short command's time."""
         try:
-            return super().load_overload(signature, context)
+            rtsys.initialize(context)
+            return self._load_overload(signature, context)
         except Exception:  # unpickling damaged bytes can raise anything
             with suppress(OSError):
                 self.flush()
@@ -70,6 +73,7 @@ def compiled(function: F, *, exact: bool = False) -> F:
     """Compile on first call, and cache on disk where there is a place to write.
 
     Unless `exact`, sums may be reordered: they then vectorise, and the allowance for rounding holds for any order.
+    The function must use no dict or set: a cached one is loaded without Numba's hashing.
     """
     fastmath = False if exact else {"contract", "reassoc", "nsz", "nnan"}
     dispatcher = numba.njit(nogil=True, error_model="numpy", fastmath=fastmath)(function)

@@ -93,7 +93,7 @@ def _judged(model: Model, rule: Rule | None, widening: Widening) -> tuple[judgin
 def _tuned(model: Model, family: Family | None, widening: Widening, progress: Progress) -> families.Tuned | None:
     if family is None or len(family.members) == 1 or widening.obstacle:
         return None
-    return families.tune(model, family, widening.wide.bounds, list(widening.wide.bounds), progress)
+    return families.tune(model, family, widening.ample, list(widening.ample), progress)
 
 
 def examine(

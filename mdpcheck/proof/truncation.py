@@ -107,6 +107,8 @@ class Widening:
         self.inner: Solved | None = None
         """The one before `narrow`."""
         self.smallest_settled = self.narrow
+        self.ample = start
+        """The bounds of the model that confirmed that one."""
         self.history = [self._summary(self.narrow)]
         self.obstacle = ""
         """Why the bounds could not be shown not to matter."""
@@ -175,7 +177,7 @@ class Widening:
                 settled, self.inner, narrow = None, narrow, wide
             else:
                 if settled is None and not extra:
-                    self.smallest_settled = narrow
+                    self.smallest_settled, self.ample = narrow, wide.bounds
                 settled = narrow, wide
                 if extra >= _EXTRA_ROUNDS or self._work(wide) * self._growth > _CHEAP:
                     return settled

@@ -148,7 +148,9 @@ def _differences(diff: "Diff") -> list[Block]:
     if len(state_plots.default_axes(diff)) == 1:
         caption = "The optimal policy, the candidate and its regret."
     picture = Picture("policies", caption, partial(state_plots.of_diff, diff, (), {}))
+    opening = [Text("In these states another action is better.")] if result.differing_states else []
     return [
+        *opening,
         *models.differences(diff, None, 12),
         picture,
         models.counts(result.to_dict()),
