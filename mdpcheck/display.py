@@ -23,6 +23,14 @@ def plural(count: int, noun: str) -> str:
     return f"{count:,} {noun}" if count == 1 else f"{count:,} {noun}s"
 
 
+def in_percent(share: float) -> str:
+    """
+    >>> in_percent(0.03653), in_percent(10.5)
+    ('3.65%', '1,050%')
+    """
+    return f"{100 * share:.3g}%" if share < 1 or share > 1e7 else f"{100 * share:,.0f}%"
+
+
 def listing(words: Sequence[str]) -> str:
     """
     >>> listing(["a", "b", "c"])

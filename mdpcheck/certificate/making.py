@@ -133,7 +133,8 @@ def of_model(evidence: Evidence, progress: Progress, most: int = MOST_TRANSITION
     require_room(solved.mdp.transitions, most)
     rule, wide = evidence.candidate.rule, evidence.widening.wide
     settings = ",".join(f"{name}={value!r}" for name, value in result.candidate_parameters.items())
-    binds = result.verdict == "inconclusive" or not same_gain(solved.gain, wide.gain, wide.scale)
+    is_open = result.verdict == "inconclusive" or bool(evidence.widening.doubt)
+    binds = is_open or not same_gain(solved.gain, wide.gain, wide.scale)
     about = {
         "name": model._name,
         "parameters": model.to_dict(),

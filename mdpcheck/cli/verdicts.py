@@ -79,6 +79,17 @@ def _model_differences(
     return [*opening, *models.differences(found, kinds, limit), reach, *closing]
 
 
+def _reach(found: Any) -> list[Block]:
+    return [Text(text) for text in (*found.verification.notes, found.verification.reach)]
+
+
+def _state_of_a_model(text: str) -> tuple[tuple[Any, ...], dict[str, Any]]:
+    """The arguments of `q_values`: the state's fields by name, or the state itself."""
+    from mdpcheck.model.parameters import typed_value
+
+    return ((), options.fields(text, "--state")) if "=" in text else ((typed_value(text),), {})
+
+
 def diff(
     source: options.Source,
     policy: options.Policy = None,
@@ -120,7 +131,7 @@ def diff(
     if is_model := isinstance(subject, mdpcheck.Model):
         refuse_for_a_model(**{"--queue": queue, "--graph": graph})
     filters = {} if is_model else {"queues": instances.queues(queue or [])}
-    asked = options.fields(state, "--state") if is_model or not state else instances.state(state)
+    whole, fields = ((), {}) if not state else _state_of_a_model(state) if is_model else ((), instances.state(state))
     require_kinds(kind or ())
     protect([source, policy], *outputs)
     for path, formats in ((plot, FORMATS), (graph, GRAPH_FORMATS)):
@@ -129,7 +140,7 @@ def diff(
     with working(max_memory) as progress:
         found: Any = mdpcheck.diff(subject, policy, mdp=mdp, max_sweeps=max_sweeps, progress=progress)
         with naming("--state"):
-            q_values = found.q_values(**asked) if asked else {}
+            q_values = found.q_values(*whole, **fields) if state else {}
         if csv:
             found.save(csv, kind or KINDS, **filters)
         if plot:
@@ -143,17 +154,22 @@ def diff(
     def content() -> list[Block]:
         from mdpcheck.report.models import regrets
 
-        closing = (regrets(str(state), q_values) if asked else []) + wrote(*outputs)
+        closing = wrote(*outputs)
+        if state:
+            closing = regrets(state, q_values, None if verbose else rows or 8) + closing
+        if state and not (verbose or rows or kind or queue):
+            return [Finding(found.verification.verdict, found.verification.summary), *_reach(found), *closing]
         if is_model:
             return _model_differences(found, kind, rows, verbose, closing)
         return instances.differences(found, kind, filters["queues"], rows, verbose, closing)
 
-    extra = (
-        {"q_values": {str(action): regret if regret < math.inf else None for action, regret in q_values.items()}}
-        if asked
-        else {}
-    )
+    finite = {str(action): regret if regret < math.inf else None for action, regret in q_values.items()}
+    extra = {"q_values": finite} if state else {}
     finish(found.verification.outcome, as_json, lambda: found.to_dict(kind or DIFFERING, **filters) | extra, content)
+
+
+def _with_title(claim: Any) -> str:
+    return claim.detail if claim.detail.startswith(claim.title) else f"{claim.title}. {claim.detail}"
 
 
 def structure(
@@ -177,7 +193,7 @@ def structure(
 
         if not properties:
             return [Heading(found.name), *models.structure(found, verbose)]
-        told = (Finding(each.status, f"{each.title}. {each.detail}") for each in found.properties)
+        told = [Finding(each.status, _with_title(each)) for each in found.properties]
         return [Heading(found.name), *told, *map(Text, found.notes), Text(found.reach)]
 
     finish("done", as_json, found.to_dict, content)

@@ -1,14 +1,17 @@
 """The class that a user subclasses, and the three markers that go with it: `bound`, `policy` and `claim`."""
 
 import inspect
+import re
 from collections.abc import Callable, Iterable, Mapping
-from functools import cached_property
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar, dataclass_transform, overload
 
 from mdpcheck.errors import InputError, suggest
-from mdpcheck.model.faults import place_of
+from mdpcheck.model.faults import codes_in, place_of
 from mdpcheck.model.parameters import Bound, Parameter, declared, plain
 
+_LIKE_COST_RATE = re.compile(
+    r"(?i)((holding|running|rate|state)_?)?(cost|reward|profit|revenue)s?(_?r\w+)?|c\w{2,4}_rate"
+)
 F = TypeVar("F", bound=Callable[..., Any])
 Outcomes = Iterable[tuple[float, Any, float]]
 """The type of what `step` and `events` give."""
@@ -93,9 +96,14 @@ class Model:
 
     objective: ClassVar[str] = "minimize"
 
+    def __new__(cls, *values: Any, **named_values: Any) -> Self:
+        _require_complete(cls)
+        if values:
+            raise InputError(f"{cls.__name__} takes its parameters by name, as in {cls.__name__}(name=value).")
+        return super().__new__(cls)
+
     def __init__(self, **values: Any) -> None:
         kind = type(self)
-        _require_complete(kind)
         parameters = parameters_of(kind)
         require_known(kind, values)
         given = {name: value for name, value in values.items() if value is not None}
@@ -137,6 +145,18 @@ def is_complete(kind: type[Model]) -> bool:
     return hasattr(kind, "initial") and hasattr(kind, "actions") and (hasattr(kind, "step") or hasattr(kind, "events"))
 
 
+def _unused_cost_method(kind: type[Model]) -> str | None:
+    """`cost_rate` is optional, so under another name it would be left out without a word."""
+    members = {name: getattr(each, "func", each) for base in kind.__mro__[::-1] for name, each in vars(base).items()}
+    methods = {name: each for name, each in members.items() if inspect.isfunction(each)}
+    called = {name for method in methods.values() for code in codes_in(method.__code__) for name in code.co_names}
+    for name, method in methods.items():
+        takes_a_state = method.__code__.co_argcount in (2, 3) and not vars(method).keys() & {"_ranges", "_is_claim"}
+        if takes_a_state and name not in called and _LIKE_COST_RATE.fullmatch(name):
+            return name
+    return None
+
+
 def _require_complete(kind: type[Model]) -> None:
     """Refuse a class that lacks a method, or mixes the two kinds of time."""
 
@@ -151,12 +171,22 @@ def _require_complete(kind: type[Model]) -> None:
     ):
         if not callable(getattr(kind, method, None)):
             raise missing(method, what)
+    if kind.__init__ is not Model.__init__:
+        raise InputError(
+            f"{place_of(kind)}: {kind.__name__} has its own __init__, or is a dataclass. Remove that: annotated fields "
+            "are its parameters, and a cached_property can compute the rest."
+        )
     if not hasattr(kind, "step") and not hasattr(kind, "events"):
         raise missing("step", "step(self, state, action) for discrete time, nor events(self, state, action) for rates")
     if hasattr(kind, "step") and (hasattr(kind, "events") or hasattr(kind, "cost_rate")):
         raise InputError(
             f"{place_of(kind)}: {kind.__name__} has step, which is for discrete time, beside events or cost_rate, "
             "which are for continuous time. Keep one kind."
+        )
+    if hasattr(kind, "events") and not hasattr(kind, "cost_rate") and (name := _unused_cost_method(kind)):
+        raise InputError(
+            f"{place_of(getattr(kind, name))}: nothing calls {name}. If it gives the cost or the reward per unit of "
+            "time, name it cost_rate(self, state, action)."
         )
     if kind.objective not in ("minimize", "maximize"):
         raise InputError(f"{place_of(kind)}: the objective is {kind.objective!r}. Use 'minimize' or 'maximize'.")
@@ -173,6 +203,10 @@ def require_known(kind: type[Model], names: Iterable[str]) -> None:
     for name in names:
         if name not in parameters:
             hint = suggest(name, parameters) if parameters else "It has none."
+            if hasattr(kind, name) and not callable(getattr(kind, name)) and name != "objective":
+                hint = f"To make it one, give it a type, as in {name}: float = ..."
+            elif name in ("policy", "properties"):
+                hint = "Only a suite's file takes that key. Give it as an option of the command."
             raise InputError(f"{kind.__name__} has no parameter {name}. {hint}")
 
 
@@ -222,8 +256,3 @@ def policies_of(kind: type[Model]) -> dict[str, Callable[..., Any]]:
 
 def claims_of(kind: type[Model]) -> dict[str, Callable[..., Any]]:
     return _marked(kind, "_is_claim")
-
-
-def is_computed(kind: type, name: str) -> bool:
-    """Whether an attribute is a property. A model is frozen, so any property has one value."""
-    return isinstance(inspect.getattr_static(kind, name, None), property | cached_property)

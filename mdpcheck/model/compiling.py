@@ -88,6 +88,10 @@ def choose(model, states, parameters, chosen, start, stop):
 """
 _cache: "weakref.WeakKeyDictionary[type, dict[Any, Any]]" = weakref.WeakKeyDictionary()
 _lock = threading.Lock()
+_PREAMBLE = re.compile(
+    r"(\w+Error: )?Failed in|- Resolution failure|No implementation of function Function\(<function|>>>"
+    r"|There are \d|- Of which|Overload in function|With argument|Rejected as"
+)
 
 
 class NotCompilable(Exception):
@@ -285,7 +289,7 @@ def _bound_to(loop: Any, translation: Translation, model: Model, others: tuple[A
 def _reason(error: Exception) -> str:
     """The first line of Numba's complaint that says anything, and the last of the user's lines that it names."""
     text = re.sub(r"\x1b\[[0-9;]*m", "", str(error))
-    lines = [line.strip() for line in text.splitlines() if line.strip() and not line.startswith("Failed in")]
+    lines = [line for line in map(str.strip, text.splitlines()) if line and not _PREAMBLE.match(line)]
     places = re.findall(r'File "([^"<]+)", line (\d+)', text)
     where = next((f" ({file.rpartition('/')[2]}, line {line})" for file, line in places if "numba" not in file), "")
     cause = re.sub(r"mdpcheck\d+_", "", lines[0] if lines else type(error).__name__)

@@ -13,6 +13,7 @@ from mdpcheck.model.base import Model, in_continuous_time
 from mdpcheck.model.faults import ModelError, fault, place_of, raised, running
 
 LARGEST_COST = 1e150
+_MEND = "Use a tuple for a list, and frozen=True for a dataclass."
 _MOST_OUTCOMES = 2_000_000  # of one action, and actions of one state
 
 
@@ -40,7 +41,7 @@ class Interpreter:
         with running(self.model.initial):
             state = self.model.initial()
         if not _hashable(state):
-            raise fault(place_of(self.model.initial), f"the state {state!r} is not hashable. Use a tuple for a list.")
+            raise fault(place_of(self.model.initial), f"the state {state!r} is not hashable. {_MEND}")
         return state
 
     def actions(self, state: Hashable) -> list[Hashable]:
@@ -63,7 +64,7 @@ class Interpreter:
         try:
             return list(dict.fromkeys(actions))
         except TypeError:
-            raise fault(place_of(place), "an action is not hashable. Use a tuple for a list.", state) from None
+            raise fault(place_of(place), f"an action is not hashable. {_MEND}", state) from None
 
     def pairs(self, state: Hashable) -> list[Pair]:
         pairs = [self.pair(state, action) for action in self.actions(state)]
@@ -109,7 +110,7 @@ class Interpreter:
         if self.continuous or total == 1:
             return Pair(action, weights, cost)
         if abs(total - 1) > ROUNDING:
-            problem = f"the probabilities sum to {total:.10g}, not 1. Mend them, or add what is missing."
+            problem = f"the probabilities sum to {total:.10g}, not 1. Yield (probability, next state, cost) for each."
             raise self._fault(None, problem, state, action)
         return Pair(action, {successor: weight / total for successor, weight in weights.items()}, cost / total)
 
@@ -134,9 +135,9 @@ class Interpreter:
         if not _is_number(weight) or not math.isfinite(weight):
             return f"the {word} is {weight!r}. Yield ({word}, next state, cost), with a finite number first."
         if weight < 0:
-            return f"the {word} {weight} is negative. It must be 0 or more."
+            return f"the {word} {weight} is negative. Yield ({word}, next state, cost), with 0 or more first."
         if not _hashable(successor):
-            return f"the next state {successor!r} is not hashable. Use a tuple for a list."
+            return f"the next state {successor!r} is not hashable. {_MEND}"
         return f"the cost is {lump!r}. Yield ({word}, next state, cost), with a number last."
 
 

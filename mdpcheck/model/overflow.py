@@ -1,6 +1,7 @@
-"""A Numba compiler whose whole numbers never wrap round.
+"""A Numba compiler that gives Python's answer or none.
 
 Where Python would go past 64 bits, or turn to a fraction as in 2 ** -1, the compiled code raises OverflowError.
+An operator that means one thing to Python and another to NumPy is not compiled at all.
 """
 
 import operator
@@ -8,7 +9,7 @@ from typing import Any
 
 from llvmlite import ir
 from numba import types
-from numba.core import compiler, compiler_machinery, lowering, typed_passes
+from numba.core import compiler, compiler_machinery, errors, lowering, typed_passes
 
 
 class _CheckedLowering(lowering.Lower):
@@ -16,6 +17,15 @@ class _CheckedLowering(lowering.Lower):
         super().setup_function(fndesc)
         if self.flags.forceinline:  # Numba leaves out a generator's steps, which are where the time goes
             self.function.attributes.add("alwaysinline")
+
+    def lower_expr(self, resty: Any, expr: Any) -> Any:
+        if expr.op in ("binop", "inplace_binop", "unary", "arrayexpr") and expr._kws.get("fn") is not operator.contains:
+            kinds = [self.typeof(operand.name) for operand in expr.list_vars()]
+            if any(isinstance(kind, types.Array) and not kind.mutable for kind in kinds):
+                raise errors.UnsupportedError("an operator is applied to a whole table of constants", self.loc)
+            if expr._kws.get("fn") is operator.invert and isinstance(kinds[0], types.Boolean):
+                raise errors.UnsupportedError("~ is applied to a bool", self.loc)
+        return super().lower_expr(resty, expr)
 
     def lower_binop(self, resty: Any, expr: Any, op: Any) -> Any:
         kinds = [self.typeof(side.name) for side in (expr.lhs, expr.rhs)]

@@ -24,6 +24,7 @@ from mdpcheck.model.labels import Labels, RowIndex
 from mdpcheck.model.rows import Limits, Rows
 from mdpcheck.progress import Progress
 
+_MOST_FAILURES = 200
 _ENTRIES = 2**17  # in a block
 _SPOT_CHECKS = 40
 
@@ -69,7 +70,7 @@ class _Search:
         self.actions = RowIndex(np.empty((0, self.widths[1]), dtype=np.int64))
         self.blocks = [_block(_ENTRIES, *self.widths) for _ in range(thread_count())]
         self.no_choice = np.empty((0, self.widths[1]), dtype=np.int64)
-        self.done = self.pairs = self.entries = self.outcomes = self.depth = self.rounds = 0
+        self.done = self.pairs = self.entries = self.outcomes = self.depth = self.rounds = self.failures = 0
         self.first, self.indptr, self.seen_at = (np.zeros(1024, dtype=np.int64) for _ in range(3))
         self.codes, self.indices = np.zeros(1024, dtype=np.int32), np.zeros(1024, dtype=np.int32)
         self.costs, self.data = np.zeros(1024), np.zeros(1024)
@@ -152,6 +153,9 @@ class _Search:
             if self.done < cuts[share + 1]:
                 if failed or not block.counts[0]:
                     self._file_interpreted()
+                    self.failures += failed
+                if self.failures > _MOST_FAILURES + self.done // 50:
+                    raise NotCompilable("its compiled code often stops, as at a huge whole number or 2 ** -1")
                 self.run_length = max(1, int(block.counts[0]) // 2)
                 return
             if length == self.run_length:

@@ -9,7 +9,7 @@ import inspect
 import itertools
 import types as python
 from collections import namedtuple
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterable
 from typing import Any
 
 import numba
@@ -17,6 +17,7 @@ import numpy as np
 from numba import extending, types
 
 from mdpcheck.model.base import Model, parameters_of
+from mdpcheck.model.faults import codes_in
 from mdpcheck.model.overflow import CheckedCompiler
 
 OPTIONS: dict[str, Any] = {"boundscheck": True, "pipeline_class": CheckedCompiler, "no_cfunc_wrapper": True}
@@ -33,19 +34,12 @@ def _sum_of_nothing(iterable, start=0):  # type: ignore[no-untyped-def]  # noqa:
     return None
 
 
-def _codes(code: python.CodeType) -> Iterator[python.CodeType]:
-    yield code
-    for constant in code.co_consts:
-        if isinstance(constant, python.CodeType):
-            yield from _codes(constant)
-
-
 def _names(function: Any) -> list[str]:
-    return [name for code in _codes(function.__code__) for name in code.co_names]
+    return [name for code in codes_in(function.__code__) for name in code.co_names]
 
 
 def _strings(function: Any) -> list[str]:
-    constants = [each for code in _codes(function.__code__) for each in code.co_consts]
+    constants = [each for code in codes_in(function.__code__) for each in code.co_consts]
     constants += [item for each in constants if isinstance(each, tuple | frozenset) for item in each]
     return [each for each in constants if isinstance(each, str) and each is not function.__doc__]
 
@@ -78,7 +72,11 @@ def as_data(value: Any) -> Any:
             return tuple(items)
         if any(isinstance(item, float) for item in items):
             items = [float(item) for item in items]
-        return np.array(items) if len(items) > _LONGEST_TUPLE else tuple(items)
+        if len(items) <= _LONGEST_TUPLE:
+            return tuple(items)
+        array = np.array(items)
+        array.flags.writeable = False  # which tells our compiler not to let + or == treat it as an array
+        return array
     if isinstance(value, np.ndarray) and value.dtype.kind in "iu":
         return value.astype(np.int64)
     return value

@@ -10,15 +10,19 @@ import numpy as np
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.chain import smallest_by
 from mdpcheck.mdp.evaluation import long_run
+from mdpcheck.mdp.regret import DECISIVE
 from mdpcheck.mdp.types import ACCURACY, Floats, Gain, Ints, Mask
 from mdpcheck.model.base import Model, with_bounds
 from mdpcheck.model.faults import ModelError
 from mdpcheck.model.following import Rule, Undefined, bounds_allowing, distance
+from mdpcheck.proof.plateaus import RARELY, time_beyond
 from mdpcheck.proof.solved import Solved, signed
 from mdpcheck.proof.truncation import Bounds, same_gain
 
 _SAMPLE = 8  # of the states in which a bound overrides the policy
 _MOST_OUTCOMES_TO_SETTLE = 2_000_000
+_MOST_OUTCOMES_ADRIFT = 10_000  # for a policy that spends most of its time in the newest states
+_MOST_SECOND_LOOKS = 2
 _MOST_ROUNDS_TO_SETTLE = 8
 
 
@@ -26,7 +30,7 @@ class Applied:
     """Where the policy's action is not allowed it takes the nearest, and where it has none, the optimal one."""
 
     def __init__(self, model: Model, rule: Rule | None, solved: Solved) -> None:
-        self._model, self._rule, self._solved = with_bounds(model, solved.bounds), rule, weakref.proxy(solved)
+        self._model, self._solved = with_bounds(model, solved.bounds), weakref.proxy(solved)
         self._actions: list[Any] = list(solved.actions)
         codes, owner = np.asarray(solved.mdp._codes), solved.core.owner
         self._wishes: Ints = codes[solved.policy] if rule is None else self._ask(rule)
@@ -120,7 +124,7 @@ class Candidate:
     def __init__(self, model: Model, rule: Rule | None) -> None:
         self.model, self.rule = model, rule
         self._applied: weakref.WeakKeyDictionary[Solved, Applied] = weakref.WeakKeyDictionary()
-        self._rounds_unsettled = 0
+        self._rounds_unsettled = self._second_looks = 0
 
     def on(self, solved: Solved) -> Applied:
         if solved not in self._applied:
@@ -141,12 +145,35 @@ class Candidate:
         short = [name for name in free if needed[name] > narrow.bounds[name]]
         return narrow.bounds | {name: max(needed[name], wide.bounds[name]) for name in short} if short else None
 
+    def time_beyond(self, narrow: Solved, wide: Solved) -> float:
+        run = self.on(wide).run
+        return time_beyond(narrow, wide, run.orbit.states, run.probability)
+
     def has_settled(self, narrow: Solved, wide: Solved) -> bool:
         """A policy that is plainly worse is not followed far, since its own cost may grow for ever."""
         own = self.on(wide).gain
-        if same_gain(self.on(narrow).gain, own, wide.scale):
-            return True
+        stands_still, beyond = same_gain(self.on(narrow).gain, own, wide.scale), self.time_beyond(narrow, wide)
+        if stands_still and beyond <= RARELY:
+            return not self._goes_wrong_further_out(narrow, wide)
         self._rounds_unsettled += 1
-        worse = wide.sign * (own.gain - wide.gain.gain) > 1000 * ACCURACY * max(abs(wide.gain.gain), wide.scale)
-        far = wide.built.outcomes > _MOST_OUTCOMES_TO_SETTLE or self._rounds_unsettled > _MOST_ROUNDS_TO_SETTLE
-        return worse and far
+        worse = wide.sign * (own.gain - wide.gain.gain) > 10 * ACCURACY * max(abs(wide.gain.gain), wide.scale)
+        is_adrift = beyond > 0.5 and self._rounds_unsettled >= 3
+        most = _MOST_OUTCOMES_ADRIFT if is_adrift else _MOST_OUTCOMES_TO_SETTLE
+        far = wide.built.outcomes > most or self._rounds_unsettled > _MOST_ROUNDS_TO_SETTLE
+        return far and (worse or stands_still)
+
+    def _goes_wrong_further_out(self, narrow: Solved, wide: Solved) -> bool:
+        """Regret that a bound makes stays near it, and so covers ever less of the model. If it spreads, look again."""
+
+        def regretted(solved: Solved) -> Ints:
+            applied = self.on(solved)
+            recurrent = applied.run.orbit.states[applied.run.recurrent]
+            return recurrent[applied.regrets[recurrent] > DECISIVE * solved.tolerance]
+
+        if self._second_looks == _MOST_SECOND_LOOKS or not len(wrong := regretted(wide)):
+            return False
+        if (narrow.states.find(wide.states.part(wrong)) >= 0).any():  # the verdict will see to that
+            return False
+        spreads = len(wrong) / len(wide.states) > 1.2 * len(regretted(narrow)) / len(narrow.states)
+        self._second_looks += spreads
+        return spreads

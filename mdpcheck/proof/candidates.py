@@ -9,7 +9,7 @@ from dataclasses import dataclass, field
 from typing import Any
 
 from mdpcheck.errors import InputError, TooLargeError, naming, suggest
-from mdpcheck.files import PathLike, read_records
+from mdpcheck.files import PathLike, read_records, read_text
 from mdpcheck.model.base import Model, policies_of
 from mdpcheck.model.faults import running
 from mdpcheck.model.following import Rule, Undefined
@@ -67,17 +67,28 @@ def _from_mapping(actions: Mapping[Any, Any]) -> Rule:
     return Rule("table", action, source=actions)
 
 
-def _from_file(path: str) -> Rule:
-    """The file that `solve -o` writes. States and actions are matched as they print."""
+def _from_file(model: Model, path: str) -> Rule:
+    """The file that `solve -o` writes, or one with a column for each field. All are matched as they print."""
+    fields = getattr(Interpreter(model).initial(), "_fields", ())
     with naming(path):
-        rows: dict[str, str] = {}
-        for row, record in read_records(path, ("state", "action")):
-            if (state := _squeezed(record["state"])) in rows:
-                raise InputError(f"row {row}: state {record['state']} appears twice. Remove one of the rows.")
+        try:
+            columns, records = ["state"], read_records(path, ("state", "action"))
+        except InputError:
+            columns = [name.lower() for name in fields]
+            if not columns or not all(name in read_text(path).lower() for name in columns):
+                raise
+            records = read_records(path, (*columns, "action"))
+        rows: dict[tuple[str, ...], str] = {}
+        for row, record in records:
+            if not all(state := tuple(_squeezed(record[name]) for name in columns)):
+                raise InputError(f"row {row}: the state is empty. Fill it in, or remove the row.")
+            if state in rows:
+                raise InputError(f"row {row}: state {', '.join(state)} appears twice. Remove one of the rows.")
             rows[state] = _squeezed(record["action"])
 
     def action(model: Model, state: Any) -> Any:
-        if (text := rows.get(_squeezed(str(state)))) is None:
+        parts = [state] if columns == ["state"] else state
+        if not (text := rows.get(tuple(_squeezed(str(part)) for part in parts))):
             raise Undefined
         allowed = (each for each in Interpreter(model).actions(state) if _squeezed(str(each)) == text)
         return next(allowed, typed_value(text))
@@ -111,6 +122,6 @@ def family_of(model: Model, policy: ModelPolicy) -> Family | None:
     if text == OPTIMAL:
         return None
     if os.path.exists(text) or text.lower().endswith(".csv"):
-        return Family(_from_file(text))
+        return Family(_from_file(model, text))
     hint = suggest(name, declared) if declared else "Mark one of its methods with @mdpcheck.policy."
     raise InputError(f"{type(model).__name__} has no policy {name}. {hint}")

@@ -7,7 +7,7 @@ are shaken by as much as rounding and the bounds could have moved them.
 import inspect
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import partial
 from numbers import Real
 from random import Random
@@ -32,6 +32,18 @@ class OutsideTheModel(KeyError):
     """A claim asked about a state that the model does not reach."""
 
 
+class _Actions(tuple):
+    """Equal to any list or set of the same actions, so that a claim cannot fail over a type."""
+
+    __hash__ = tuple.__hash__
+
+    def __eq__(self, other: object) -> bool:
+        return isinstance(other, tuple | list | set | frozenset) and set(self) == set(other)
+
+    def __ne__(self, other: object) -> bool:
+        return not self == other
+
+
 class _Reader:
     """An `OptimumView` that notes which states were read."""
 
@@ -39,9 +51,11 @@ class _Reader:
         self.gain = solved.gain.gain
         self._solved, self._shake, self._places = solved, shake, solved.states.places
         self._read: dict[Any, Any] = {}
+        self._outside: list[Any] = []
 
     def _place(self, state: Any) -> int:
         if (place := self._places.get(state)) is None:
+            self._outside = self._outside or [state]
             raise OutsideTheModel(state)
         return place
 
@@ -56,7 +70,7 @@ class _Reader:
         optimal = np.flatnonzero(solved.regrets[pairs.start : pairs.stop] <= solved.tolerance) + pairs.start
         actions = tuple(solved.actions_of(optimal))
         self._read.setdefault(state, actions)
-        return actions
+        return _Actions(actions)
 
 
 @dataclass(frozen=True)
@@ -141,15 +155,16 @@ class _Check:
                 worst, found = trend, (place, state, answer)
             if worst == Trend.STAYS:
                 break
-        return Checked(self._claim(worst, found, checked, None if math.isinf(least) else least), worst)
+        claim = self._claim(worst, found, checked, None if math.isinf(least) else least)
+        if not checked and optimum._outside:
+            claim = replace(claim, detail=f"It asks only about states that never occur, like {optimum._outside[0]!r}.")
+        return Checked(claim, worst)
 
     def _claim(self, worst: Trend, found: Any, checked: int, least: float | None) -> Claim:
         title = (inspect.getdoc(self.method) or "").partition("\n")[0].rstrip(".") or self.name
         claim = partial(Claim, self.name, title, checked=checked, unit="states", evidence="bounded")
         if not checked:
-            return claim(
-                "undecided", None, detail="It skipped every state, or asked only about states that are never reached."
-            )
+            return claim("undecided", None, detail="It returned None in every state.")
         if worst <= Trend.FADES:
             return claim("holds", least, detail=f"It holds in all {checked:,} states in which it was tested.")
         place, state, answer = found

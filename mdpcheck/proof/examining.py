@@ -4,7 +4,7 @@ from collections.abc import Callable, Collection, Iterable
 from dataclasses import dataclass, replace
 from typing import Any
 
-from mdpcheck.display import sentence
+from mdpcheck.display import in_percent, sentence
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.matrix import MDP
 from mdpcheck.model.base import Model, bounds_of, bounds_set_by_user, claims_of, in_continuous_time, with_bounds
@@ -52,13 +52,18 @@ def solve_model(model: Model, max_sweeps: int | None, progress: Progress | None)
 
 def matrix_of_model(model: Model, progress: Progress | None) -> MDP:
     """On the user's bounds, or on the widest that were needed to settle the gain."""
+    notes = []
     if bounds_set_by_user(model) == bounds_of(model).keys():
-        return build(model, progress=progress or silent).mdp
-    widening = widening_of(model, None, progress)
-    if widening.obstacle:
-        raise InputError(f"no bounds can be chosen, as {widening.obstacle}. Set them yourself.")
-    note = f"It is cut off at {bounds_in_words(widening.reported.bounds)}."
-    return replace(widening.reported.mdp, notes=(*widening.reported.mdp.notes, note))
+        built = build(model, progress=progress or silent)
+    else:
+        widening = widening_of(model, None, progress)
+        if widening.obstacle:
+            raise InputError(f"no bounds can be chosen, as {widening.obstacle}. Set them yourself.")
+        built = widening.reported.built
+        notes.append(f"It is cut off at {bounds_in_words(widening.reported.bounds)}.")
+    if in_continuous_time(model):
+        notes.append(f"It is uniformised at rate {built.rate:.10g}: divide its relative values by that.")
+    return replace(built.mdp, notes=(*built.mdp.notes, *notes))
 
 
 def structure_of_model(model: Model, max_sweeps: int | None, progress: Progress | None) -> Structure:
@@ -87,6 +92,11 @@ def _judged(model: Model, rule: Rule | None, widening: Widening) -> tuple[judgin
     widening.settle(candidate)
     widening.look_past_kept_bounds(candidate)
     found = decide(widening, lambda view: {"verdict": lambda: judging.trial(view, candidate)})["verdict"]
+    if found.view.has_margin and judging.final(found, widening).verdict == "inconclusive":
+        # It may go wrong just past a bound that the user set.
+        wider = judging.trial(View(found.view.previous, found.view.previous, found.view.wide), candidate)
+        if wider.judgement.verdict == "suboptimal":
+            found = wider
     return found, judging.final(found, widening)
 
 
@@ -202,7 +212,7 @@ def _summary(model: Model, rule: Rule | None, tuned: bool, judgement: Judgement,
         return f"{subject} has {optimum}, {best.gain:.7g} {unit}."
     if judgement.comparison.run.gain.lower <= judgement.solution.gain.upper or f"{own.gain:.7g}" == f"{best.gain:.7g}":
         return f"{subject} loses too little to show in the {average}, {best.gain:.7g} {unit}, but {judgement.reason}."
-    percent = "" if best.lower <= 0 <= best.upper else f", {abs(100 * (own.gain - best.gain) / best.gain):.3g}% worse"
+    percent = "" if best.lower <= 0 <= best.upper else f", {in_percent(abs(own.gain / best.gain - 1))} worse"
     against = (
         f"{subject} has an {average} of {own.gain:.7g} {unit}{percent or ', worse'} than the optimal {best.gain:.7g}"
     )

@@ -67,11 +67,11 @@ def _widen(model: Model, member: _Evaluated, free: list[str]) -> None:
 
 
 def neighbours(family: Family, best: Rule) -> list[dict]:
-    """The parameters that are one step from the best member's, along one range."""
+    """The parameters that are a few steps from the best member's, along one range. They are shown beside it."""
     found = []
     for name, values in family.ranges.items():
         place = values.index(best.parameters[name])
-        found += [dict(best.parameters) | {name: values[at]} for at in (place - 1, place + 1) if 0 <= at < len(values)]
+        found += [dict(best.parameters) | {name: value} for value in values[max(0, place - 3) : place + 4]]
     return found
 
 

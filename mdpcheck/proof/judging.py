@@ -5,10 +5,12 @@ from functools import partial
 
 import numpy as np
 
+from mdpcheck.mdp.regret import DECISIVE
 from mdpcheck.mdp.types import ACCURACY, Kind
 from mdpcheck.model.shapes import in_words
 from mdpcheck.proof.applying import Candidate
 from mdpcheck.proof.persistence import Trend, trends
+from mdpcheck.proof.plateaus import RARELY
 from mdpcheck.proof.truncation import View, Widening, bounds_in_words, same_gain
 from mdpcheck.proof.verdicts import Judgement, Ruling, judge
 
@@ -75,18 +77,25 @@ def _it_drifts_to_the_bound(found: Trial, widening: Widening, judgement: Judgeme
     """No state within the bounds is recurrent for such a policy, so its gain and its transient regret must speak."""
     view, comparison = found.view, judgement.comparison
     own = [found.candidate.on(each).gain for each in (view.previous, view.wide)]
-    if (
-        judgement.verdict == "suboptimal"
-        or view.previous is view.wide
-        or same_gain(own[1], view.wide.gain, view.wide.scale)
-    ):
+    if judgement.verdict == "suboptimal" or view.previous is view.wide:
+        return None
+    matches = same_gain(own[1], view.wide.gain, view.wide.scale)
+    if matches and found.candidate.time_beyond(view.previous, view.wide) <= RARELY:
         return None
     before, latest = (view.wide.sign * (gain.gain - view.wide.gain.gain) for gain in own)
     regretted = (comparison.kinds[comparison.run.orbit.states] == Kind.TRANSIENT).any()
     trend = f"its own average went from {own[0].gain:.7g} to {own[1].gain:.7g} as the bounds grew"
-    if regretted and latest >= 0.95 * before > 0:
+    if f"{own[0].gain:.7g}" == f"{own[1].gain:.7g}":
+        trend = f"its own average stays at {own[1].gain:.7g} as the bounds grow"
+    if regretted and latest >= 0.95 * before > DECISIVE * view.wide.tolerance:
         return Ruling("suboptimal", f"it drifts to the bound wherever that is, and {trend}")
+    if matches:
+        return Ruling("inconclusive", "it moves out with the bounds, so its average rests on states that they decide")
     return Ruling("inconclusive", f"{trend}, and no state within them shows why it differs from the optimum")
+
+
+def _the_gain_may_only_have_paused(found: Trial, widening: Widening, judgement: Judgement) -> Ruling | None:
+    return Ruling("inconclusive", widening.doubt) if widening.doubt and judgement.verdict == "optimal" else None
 
 
 def _a_regret_comes_and_goes(found: Trial, widening: Widening, judgement: Judgement) -> Ruling | None:
@@ -101,6 +110,7 @@ _RULES = (
     _a_kept_bound_forbids_its_action,
     _a_table_stops_short,
     _it_drifts_to_the_bound,
+    _the_gain_may_only_have_paused,
     _a_regret_comes_and_goes,
 )
 

@@ -74,9 +74,11 @@ def solved_matrix(
 
 
 def free_ending(solved: Solved) -> list[str]:
-    """A note where every policy ends in absorbing states that cost nothing, so that all of them tie."""
+    """A note where all policies tie, because each ends in states that cost nothing."""
     core = solved.core
-    if not solved.gain.lower <= 0 <= solved.gain.upper or not core.cost.any() or core.cost.all():
+    if not core.cost.any():
+        return ["Every cost is 0, so all policies tie. Is that what the model should say?"]
+    if not solved.gain.lower <= 0 <= solved.gain.upper or core.cost.all():
         return []
     everything = np.ones(len(core.cost), dtype=bool)
     reachable = np.isfinite(csgraph.dijkstra(core.graph(everything), indices=solved.mdp.initials, min_only=True))

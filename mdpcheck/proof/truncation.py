@@ -21,17 +21,20 @@ from mdpcheck.machine import memory_limit
 from mdpcheck.mdp.types import ACCURACY, Gain, Ints
 from mdpcheck.model.labels import Labels
 from mdpcheck.model.rows import BYTES_PER_TRANSITION
+from mdpcheck.proof.plateaus import doubt_about
 from mdpcheck.proof.solved import Solved
 
 Bounds = dict[str, int]
 
-_CHEAP = 30_000  # outcomes of the model's methods
+_CHEAP = (30_000, 30_000, 10_000, 10_000, 10_000, 10_000)
+"""The outcomes that each further model may have, once the gain has settled."""
 _SMALL = 200_000
-_EXTRA_ROUNDS = 2
 _MOST_ROUNDS = 40
 _MOST_ROUNDS_ADRIFT = 11
 _MOST_SECONDS = 900
 _MOST_SECONDS_ADRIFT = 40
+_MOST_ROUNDS_IN_DOUBT = 12
+_MOST_SECONDS_IN_DOUBT = 15
 _MOST_EXTENSIONS = 4
 
 
@@ -112,6 +115,9 @@ class Widening:
         self.history = [self._summary(self.narrow)]
         self.obstacle = ""
         """Why the bounds could not be shown not to matter."""
+        self.doubt = ""
+        """Why the gain, though it stood still on all the bounds that were tried, may only have paused."""
+        self._doubtful: list[float] = []
         self.change = 0.0
         """How far the last widening moved the reported gain."""
         self._growth = 0.0
@@ -130,9 +136,9 @@ class Widening:
     def look_past_kept_bounds(self, watcher: Watcher | None = None) -> None:
         """Widen the user's bounds too, for the values alone. The states and the reported gain stay theirs."""
         if self.kept and not self.obstacle and self.wide is self.reported:
-            inner, smallest = self.inner, self.smallest_settled
+            held = self.inner, self.smallest_settled
             self.previous, self.wide = self._until_settled(self.wide, self.wide, list(self.wide.bounds), watcher)
-            self.inner, self.smallest_settled = inner, smallest
+            self.inner, self.smallest_settled = held
 
     def views(self) -> Iterator[View]:
         """Ever better views, for as long as something is left undecided: wider values, and at last fewer states."""
@@ -156,34 +162,43 @@ class Widening:
         self, narrow: Solved, wide: Solved, free: list[str], watcher: Watcher | None
     ) -> tuple[Solved, Solved]:
         """The last two models. Where the gain settles while they are tiny, look further in case it only paused."""
-        settled: tuple[Solved, Solved] | None = None
-        extra = 0 if wide is narrow else _EXTRA_ROUNDS
+        agreed: tuple[Solved, Solved] | None = None
+        """The last two that had the same gain, which are kept if nothing wider can be solved."""
+        is_settled, extra = False, 0 if wide is narrow else len(_CHEAP)
         for _ in range(_MOST_ROUNDS):
             if wide is narrow:
                 wider = self._wider(narrow, free)
-                if isinstance(wider, str) or (settled and wider.gain.width > ACCURACY / 100 * abs(wider.gain.gain) > 0):
-                    self.obstacle = "" if settled else str(wider)
-                    return settled or (self.inner or narrow, narrow)
+                if isinstance(wider, str) or (agreed and wider.gain.width > ACCURACY / 100 * abs(wider.gain.gain) > 0):
+                    self.obstacle = "" if agreed else str(wider)
+                    return agreed or (self.inner or narrow, narrow)
                 wide = wider
             if watcher and (needed := watcher.needs(narrow, wide, free)):
                 narrow = wide = self._jump(narrow, needed)
-                settled = None
+                agreed, is_settled = None, False
                 if self.obstacle:
                     return narrow, wide
             elif not same_gain(narrow.gain, wide.gain, wide.scale):
-                settled, self.inner = None, narrow
+                agreed, is_settled, self.inner = None, False, narrow
                 narrow = wide = self._widened_where_it_matters(narrow, wide, free)
-            elif watcher and not watcher.has_settled(narrow, wide):
-                settled, self.inner, narrow = None, narrow, wide
+            elif self._is_worth_doubting(narrow, wide) or (watcher and not watcher.has_settled(narrow, wide)):
+                agreed, is_settled, narrow = (narrow, wide), False, wide
             else:
-                if settled is None and not extra:
+                if not is_settled and watcher is None:
                     self.smallest_settled, self.ample = narrow, wide.bounds
-                settled = narrow, wide
-                if extra >= _EXTRA_ROUNDS or self._work(wide) * self._growth > _CHEAP:
-                    return settled
+                agreed, is_settled = (narrow, wide), True
+                if extra == len(_CHEAP) or self._work(wide) * self._growth > _CHEAP[extra]:
+                    return agreed
                 extra, narrow = extra + 1, wide
         self.obstacle = self._trend("no widening settles it")
         return narrow, wide
+
+    def _is_worth_doubting(self, narrow: Solved, wide: Solved) -> bool:
+        """A doubt is followed for a while. One that is left then stays with the result."""
+        self.doubt = doubt_about(narrow, wide)
+        if self.doubt:
+            self._doubtful.append(wide.seconds * self._growth)
+        has_time = len(self._doubtful) <= _MOST_ROUNDS_IN_DOUBT and sum(self._doubtful) < _MOST_SECONDS_IN_DOUBT
+        return bool(self.doubt) and has_time
 
     def _wider(self, narrow: Solved, free: list[str]) -> Solved | str:
         """The next model, or why there is none."""
@@ -286,12 +301,15 @@ class Widening:
     @property
     def notes(self) -> list[str]:
         notes = list(self.wide.mdp.notes)
+        if self.doubt and not self.obstacle:
+            notes.append(f"The optimal average stands still, but {self.doubt}. Far wider bounds may yet move it.")
         own = bounds_in_words({name: self.narrow.bounds[name] for name in self.kept})
         if self.kept and self.wide is self.reported:
             notes.append(f"You set {own}, which was not widened and may change the answer. Leave it out to widen it.")
         elif not same_gain(self.reported.gain, self.wide.gain, self.wide.scale):
             notes.append(
-                f"The figures are for {own}, as you set it. That holds them back or cuts them short: "
-                f"on wider bounds the optimal average is {self.wide.gain.gain:.7g}."
+                f"You set {own}, and that changes the answer: within it, the optimal average is "
+                f"{self.reported.gain.gain:.7g}, as --json has it. The verdict is by wider "
+                f"bounds, on which the optimal average is {self.wide.gain.gain:.7g}."
             )
         return notes

@@ -11,7 +11,7 @@ from mdpcheck.display import listing
 from mdpcheck.formats.toml import toml_value
 from mdpcheck.model.base import bounds_of, description_of, in_continuous_time
 from mdpcheck.model.sources import text_of
-from mdpcheck.proof.results import average_of
+from mdpcheck.proof.results import Claim, average_of
 from mdpcheck.report import evidence, models, state_plots, suite_plots, suites
 from mdpcheck.report.blocks import Block, Code, Columns, Formula, Heading, Items, Picture, Text, Typeset
 from mdpcheck.report.wording import Facts, interval
@@ -100,7 +100,7 @@ def _structure(found: "Structure") -> list[Block]:
         if each.status != "holds"
         and not any(a in each.id and each.id.replace(a, b, 1) in holding for a, b in opposites.items())
     ]
-    by_kind: dict[str, Any] = {}
+    by_kind: dict[str, Claim] = {}
     for each in telling:
         by_kind.setdefault(each.id.partition(":")[0], each)
     if telling:

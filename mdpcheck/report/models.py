@@ -139,11 +139,9 @@ def finding(result: Facts) -> list[Block]:
     claims = (*result["claims"], *result["properties"])
     for status in ("fails", "undecided") if result["converged"] else ():
         if among := [claim for claim in claims if claim["status"] == status]:
-            others = (
-                f" So {'do' if status == 'fails' else 'are'} {listing([each['id'] for each in among[1:]])}."
-                if among[1:]
-                else ""
-            )
+            others = ""
+            if rest := [each["id"] for each in among[1:]]:
+                others = f" Also {'failing' if status == 'fails' else status}: {listing(rest)} (see --verbose)."
             blocks.append(Finding(status, f"{among[0]['id']}: {among[0]['detail']}{others}"))
     return blocks + [Text(note) for note in result["notes"]]
 
@@ -163,10 +161,12 @@ def family(result: Facts, most: int) -> list[Block]:
 
     near = sorted(sorted(range(len(members)), key=lambda i: steps(members[i]))[: max(1, min(most, len(members)))])
     shown, optimal = [members[i] for i in near], result["optimal"]
+    widest = result["truncations"][-1]["gain"]  # the members are not held to a bound that the user set
     right = {sentence(average_of(result["objective"]))[:-1]: [f"{member['gain']:.7g}" for member in shown]}
-    if not optimal["lower"] <= 0 <= optimal["upper"]:
-        gaps = (abs(member["gain"] / optimal["gain"] - 1) for member in shown)
-        right["Worse by"] = [percent(gap if gap > 1e-9 else 0) for gap in gaps]
+    if widest and not optimal["lower"] <= 0 <= optimal["upper"]:
+        gaps = [abs(member["gain"] / widest - 1) for member in shown]
+        least = max(min(gaps), 1e-9) if result["verdict"] == "optimal" else 1e-9
+        right["Worse by"] = [percent(gap if gap > least else 0) for gap in gaps]
     right[""] = ["best" if member["parameters"] == best else " " for member in shown]
     return [_columns({name: [str(member["parameters"][name]) for member in shown] for name in best}, right)]
 
@@ -235,9 +235,13 @@ def way_to_the_worst(diff: "Diff") -> list[Block]:
     return _way(diff.witness) if diff.verification.differing_states else []
 
 
-def regrets(state: str, by_action: dict[Any, float]) -> list[Block]:
-    rows = [[_brief(action), figure(regret, 6)] for action, regret in by_action.items()]
-    return [Heading(f"The regret of each action at {state}"), Columns("rr", ["Action", "Regret"], rows)]
+def regrets(state: str, by_action: dict[Any, float], most: int | None) -> list[Block]:
+    best = set(sorted(by_action, key=by_action.__getitem__)[:most])
+    rows = [[_brief(action), figure(regret, 6)] for action, regret in by_action.items() if action in best]
+    title = f"The regret of each action at {state}"
+    if len(rows) < len(by_action):
+        title = f"The best {len(rows)} of {len(by_action):,} actions at {state} (--verbose has them all)"
+    return [Heading(title), Columns("rr", ["Action", "Regret"], rows)]
 
 
 def structure(found: "Structure", verbose: bool) -> list[Block]:
@@ -252,6 +256,8 @@ def structure(found: "Structure", verbose: bool) -> list[Block]:
             *blocks,
             Columns("llp", ["Property", "Status", "Detail"], [[p.id, p.status, p.detail] for p in found.properties]),
         ]
+    if not tally["fails"] and not tally["undecided"]:
+        return blocks
     closing = f"Of {len(found.properties):,} properties, {len(tally['fails']):,} fail"
     if undecided := [each.id for each in tally["undecided"]]:
         closing += f", and {listing(undecided) if len(undecided) <= 3 else len(undecided)} could not be decided"

@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+from mdpcheck.display import in_percent
 from mdpcheck.report.blocks import Block, Columns, Heading, Items
 
 Facts = Mapping[str, Any]
@@ -19,7 +20,9 @@ def figure(value: float | None, digits: int = 9) -> str:
 def percent(share: float) -> str:
     if share <= 0:
         return "0%"
-    return "<0.01%" if share < 1e-4 else f"{100 * share:.3g}%"
+    if share < 1e-4:
+        return "<0.01%"
+    return in_percent(share)
 
 
 def average(gain: Facts, converged: bool = True) -> str:

@@ -131,8 +131,25 @@ class Sets(Doubling):
         yield 1.0, len(frozenset(str(s))) + s % 7, 1.0
 
 
-@pytest.mark.parametrize("kind", [Doubling, Sets])
-def test_a_model_that_would_overflow_or_does_not_compile_still_gets_the_right_matrix(kind):
+class Joining(Doubling):
+    table: tuple[float, ...] = (1,) * 40
+
+    def step(self, s, action):
+        yield 1.0, min(s + 1, 999), (self.table + self.table)[3] if s == 777 else 0.0
+
+
+class Inverting(Doubling):
+    def step(self, s, action):
+        yield 1.0, min(s + 1, 999), 1.0 * ~(s > 3) if s == 777 else 0.0
+
+
+class Halving(Doubling):
+    def step(self, s, action):
+        yield 1.0, min(s + 1, 999), 1.0 * 2**-s
+
+
+@pytest.mark.parametrize("kind", [Doubling, Sets, Joining, Inverting, Halving])
+def test_a_model_that_numba_would_misread_or_refuse_still_gets_the_right_matrix(kind):
     built = build(kind(), compile=True)
     assert rows(built.mdp) == rows(build(kind(), compile=False).mdp)
 

@@ -37,6 +37,8 @@ RATES = GOOD.replace("def step", "def events")
         (GOOD.replace("def actions", "def action"), ["has no method actions"]),
         (GOOD.replace("top: int", "top int"), ["line 5", "SyntaxError"]),
         (GOOD + "raise SystemExit(0)\n", ["line 13"]),
+        (RATES + "    def reward_rate(self, s, a): return s\n", ["line 13", "name it cost_rate"]),
+        (GOOD + "    def __init__(self): self.up = 1\n", ["its own __init__"]),
         ("x = 1\n", ["no subclass of mdpcheck.Model"]),
         (GOOD + "class Other(Walk): pass\n", ["walk.py:Walk or walk.py:Other"]),
         (GOOD.replace("min(s + 1, self.top)", "s + 1"), ["line 8", "no sign of ending", "mdpcheck.bound"]),
@@ -61,6 +63,11 @@ def test_a_wrong_parameter_is_named(run, setting, message):
     ran = run("solve", "walk.py", "--set", setting)
     assert ran.code == 2
     assert message in ran.err
+
+
+def test_a_model_whose_costs_are_all_zero_gets_a_note(run):
+    Path("walk.py").write_text(GOOD.replace("), s\n", "), 0\n"))
+    assert "Every cost is 0" in run("verify", "walk.py").out
 
 
 def test_what_a_model_prints_stays_out_of_the_json(run):

@@ -81,6 +81,34 @@ def test_a_claim_that_only_the_bound_or_rounding_breaks_holds():
     assert [claim.status for claim in verify(model).claims] == ["holds", "holds"]
 
 
+def test_a_claim_does_not_fail_over_a_type_and_says_what_it_could_not_find():
+    class Typed(Admission):
+        @mdpcheck.claim
+        def admits_at_first(self, s, optimum):
+            return optimum.actions(Queue(0)) == ["admit"] and optimum.actions(Queue(0)) != {"refuse"}
+
+        @mdpcheck.claim
+        def misspelt(self, s, optimum):
+            return optimum.value(s.jobs)
+
+    holding, lost = verify(Typed()).claims
+    assert (holding.status, lost.status) == ("holds", "undecided")
+    assert lost.detail.endswith("like 0.")
+
+
+def test_a_policy_file_may_have_a_column_for_each_field(tmp_path):
+    rows = [f"{jobs};{'admit' if jobs < 4 else 'refuse'}" for jobs in range(5)]
+    (tmp_path / "policy.csv").write_text("\n".join(["Jobs;Action", *rows]))
+    assert verify(Admission(), tmp_path / "policy.csv").candidate.gain == pytest.approx(Admission().closed_form(4))
+
+
+@pytest.mark.parametrize("state", ["stock=6,due=5", "6,(5,)"])
+def test_one_states_regrets_fit_a_screen(run, state):
+    ran = run("diff", "lost-sales", "--policy", "base_stock:level=19", "--state", state)
+    assert (ran.code, len(ran.out.splitlines()) <= 20) == (1, True)
+    assert ["6", "0"] in [line.split() for line in ran.out.splitlines()]
+
+
 def test_a_failing_property_counts_towards_the_exit_code(run):
     assert run("verify", "slow-server", "--property", "value-convex:queue").code == 0
     assert run("verify", "slow-server", "--property", "value-concave:queue").code == 1

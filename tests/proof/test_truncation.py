@@ -1,5 +1,7 @@
 """No verdict rests on a bound."""
 
+import re
+
 import pytest
 
 import mdpcheck
@@ -29,7 +31,13 @@ def test_a_state_at_the_bound_does_not_refute_the_slow_servers_threshold():
     assert compare(to_mdp(model), lambda s: model.threshold(s, 3), "minimize").verdict == "suboptimal"
     result = verify(model, "threshold:level=3")
     assert (result.verdict, result.bounds) == ("optimal", {"longest": 20})
-    assert "on wider bounds the optimal average is 3.455326" in result.notes[0]
+    assert result.optimal.gain == pytest.approx(3.40967, abs=1e-5)
+    assert re.search("within it, .* 3.409674.* wider bounds, .* 3.455326", result.notes[0])
+
+
+def test_a_screen_does_not_mix_the_figures_of_two_models(run):
+    screen = run("verify", "slow-server", "--set", "longest=6").out
+    assert re.search(r"3\.455326 +0% +best", screen)
 
 
 def test_a_policy_that_only_a_short_bound_makes_optimal_is_not_called_so():
@@ -56,6 +64,69 @@ def test_a_policy_that_drifts_to_every_bound_is_refuted():
     result = verify(Speeds(arrival=1.2), lambda s: 0)
     assert result.verdict == "suboptimal"
     assert "It may have no limit" in result.notes[-1]
+
+
+class Lots(mdpcheck.Model):
+    """Unit demand. Lots of 200 cost 1.995 a period, but no lot below 76 beats losing every sale at 3."""
+
+    most: int = mdpcheck.bound(5)
+
+    def initial(self):
+        return 0
+
+    def actions(self, stock):
+        return range(self.most - stock + 1) if stock == 0 else [0]
+
+    def step(self, stock, order):
+        left = max(stock + order - 1, 0)
+        yield 1, left, 200 * (order > 0) + 0.01 * left + 3 * (stock + order == 0)
+
+
+class Wear(mdpcheck.Model):
+    """A machine costs 1 a period until it is `life` old, and then 6. A new one costs 100."""
+
+    life: int = 3000
+    oldest: int = mdpcheck.bound(5)
+
+    def initial(self):
+        return 0
+
+    def actions(self, age):
+        return ["keep", "replace"]
+
+    def step(self, age, action):
+        yield (1, min(age + 1, self.oldest), 1 + 5 * (age >= self.life)) if action == "keep" else (1, 1, 100)
+
+
+def test_a_gain_that_has_only_paused_is_not_taken_for_settled(monkeypatch):
+    assert solve(Wear()).gain == pytest.approx(3099 / 3000)
+    assert verify(Wear(), lambda age: "keep").verdict == "suboptimal"
+    monkeypatch.setattr("mdpcheck.proof.truncation._CHEAP", ())
+    assert solve(Lots()).gain == pytest.approx(1.995)
+    assert verify(Lots(), lambda stock: 0).verdict == "suboptimal"
+
+
+def test_a_doubt_that_outlasts_the_widening_is_told(monkeypatch):
+    monkeypatch.setattr("mdpcheck.proof.truncation._MOST_ROUNDS_IN_DOUBT", 2)
+    assert "Far wider bounds may yet move it" in solve(Wear(life=10**9)).notes[0]
+    assert verify(Wear(life=10**9), lambda age: "keep").verdict == "inconclusive"
+
+
+def test_a_large_constant_cost_does_not_hide_an_unstable_policy():
+    class Rent(Speeds):
+        def cost_rate(self, s, fast):
+            return 1e9 + s.jobs + 6 * fast
+
+    assert verify(Rent(arrival=1.2, switching=0), lambda s: 0).verdict == "suboptimal"
+
+
+def test_regret_that_spreads_in_the_wider_model_gets_a_second_look(monkeypatch):
+    monkeypatch.setattr("mdpcheck.proof.truncation._CHEAP", ())
+    assert verify(Speeds(switching=0), lambda s: int(3 <= s.jobs < 25)).verdict == "suboptimal"
+
+
+def test_a_policy_that_goes_wrong_just_past_the_users_bound_is_refuted():
+    assert verify(Speeds(switching=0, longest=4), lambda s: int(3 <= s.jobs != 6)).verdict == "suboptimal"
 
 
 def test_an_overloaded_queue_is_inconclusive(run, monkeypatch):
