@@ -18,20 +18,13 @@ from numba import extending, types
 
 from mdpcheck.model.base import Model, parameters_of
 from mdpcheck.model.faults import codes_in
+from mdpcheck.model.idioms import plain_code
 from mdpcheck.model.overflow import CheckedCompiler
 
 OPTIONS: dict[str, Any] = {"boundscheck": True, "pipeline_class": CheckedCompiler, "no_cfunc_wrapper": True}
 _INNER = {"no_cpython_wrapper": True, "forceinline": True}
 _LONGEST_TUPLE = 32
 _serials = itertools.count()
-
-
-@extending.overload(sum)
-def _sum_of_nothing(iterable, start=0):  # type: ignore[no-untyped-def]  # noqa: ANN001, ANN202
-    """Numba cannot sum an empty tuple, which is what a pipeline is when the lead time is 1."""
-    if isinstance(iterable, types.BaseTuple) and not len(iterable):
-        return lambda iterable, start=0: start
-    return None
 
 
 def _names(function: Any) -> list[str]:
@@ -119,7 +112,7 @@ class Translation:
         if function not in self._copies:
             scope: dict[str, Any] = {"__builtins__": __builtins__}
             cells = [python.CellType() for _ in function.__closure__ or ()]
-            code = self._with_new_names(function.__code__)
+            code = self._with_new_names(plain_code(function))
             copy = python.FunctionType(code, scope, function.__name__, function.__defaults__, tuple(cells))
             copy.__module__ = __name__
             self._copies[function] = numba.njit(**OPTIONS, **_INNER)(copy)

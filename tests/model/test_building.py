@@ -115,6 +115,25 @@ def test_rates_strings_enums_cached_arrays_and_empty_tuples_compile():
     assert_builds_agree(Machine())
 
 
+class Idiomatic(mdpcheck.Model):
+    def initial(self):
+        return 0, 0
+
+    def actions(self, s):
+        return range(1 + any(part > 1 for part in s) + all(s))
+
+    def moves(self, s, action):
+        yield 0.5, ((s[0] + 1) % 4, s[1]), 1.0 * sum(part * action for part in s)
+
+    def step(self, s, action):
+        yield from self.moves(s, action)
+        yield from ((0.25, (s[0], (s[1] + k) % 3), 1.0 * max(k - part for part in s)) for k in range(2))
+
+
+def test_generators_inside_a_sum_and_yield_from_compile():
+    assert_builds_agree(Idiomatic())
+
+
 class Doubling(mdpcheck.Model):
     def initial(self):
         return 1
