@@ -13,6 +13,14 @@ settings.register_profile(
 settings.load_profile("seeded")
 
 
+@pytest.hookimpl(tryfirst=True)
+def pytest_cmdline_main(config):
+    """A bare `pytest` runs on two processes. With any argument it runs in this one, unless that is -n."""
+    is_whole_suite = not config.invocation_params.args and not hasattr(config, "workerinput")
+    if is_whole_suite and config.pluginmanager.hasplugin("xdist"):
+        config.option.numprocesses = 2
+
+
 @dataclass
 class Ran:
     code: int

@@ -23,6 +23,7 @@ def _first_line(text: str) -> str:
 
 def examples(
     name: Annotated[str | None, Argument(help="Print this one's file, to start your own from.")] = None,
+    verbose: options.Verbose = False,
     as_json: options.Json = False,
 ) -> None:
     """List the bundled models, instances and suites, or print one."""
@@ -35,11 +36,13 @@ def examples(
     }
     files = {key: path.read_text("utf-8") for paths in kinds.values() for key, path in paths.items()}
     if name is None:
-        rows = [[key, kind, _first_line(files[key])] for kind, paths in kinds.items() for key in paths]
-        onward = (
-            "Try: mdpcheck verify NAME. To start from one: mdpcheck new FILE.py --from MODEL, or mdpcheck examples NAME"
-        )
-        content: list[Block] = [Columns("llp", ["Name", "Kind", ""], rows), Text(onward)]
+        described = kinds if verbose else ["model"]
+        rows = [[key, kind, _first_line(files[key])] for kind in described for key in kinds[kind]]
+        content: list[Block] = [Columns("llp", ["Name", "Kind", ""], rows)]
+        if not verbose:
+            content.append(Text(f"Instances of the assembly system: {', '.join(kinds['instance'])}."))
+            content.append(Text(f"Suites: {', '.join(kinds['suite'])}. To describe them all, add --verbose."))
+        content.append(Text("Try: mdpcheck verify NAME. To start from a model: mdpcheck new FILE.py --from NAME"))
     elif name in files:
         files, content = {name: files[name]}, [Code(files[name].rstrip())]
     else:

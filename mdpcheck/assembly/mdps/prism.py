@@ -32,14 +32,14 @@ def _values(law: Law, top: int) -> list[tuple[int, Fraction | float]]:
 
 
 def _period(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
-    phases, output = grid.instance.phases, grid.kernel.output
+    has_phases, output = grid.instance.phases > 1, grid.kernel.output
     for phase, (demand, capacity, row) in enumerate(grid.instance.regimes):
         yield (
-            f" & phase={phase}" * (phases > 1),
+            f" & phase={phase}" if has_phases else "",
             [
                 (
-                    "*".join(f"({_number(factor)})" for factor in (p, r, chance)[: 2 + (phases > 1)]),
-                    f"(q'=min(QUEUE,max(q+{d}-{c},0)))" + f" & (phase'={then})" * (phases > 1),
+                    "*".join(f"({_number(factor)})" for factor in ((p, r, chance) if has_phases else (p, r))),
+                    f"(q'=min(QUEUE,max(q+{d}-{c},0)))" + (f" & (phase'={then})" if has_phases else ""),
                     f"min(q+{d},{c})",
                 )
                 for d, p in _values(demand, grid.box.queue + output)

@@ -163,7 +163,8 @@ class Instance(_Checked):
         for number, phase in enumerate(self.phase or (Phase(next=[1]),)):
             demand, capacity = phase.demand or self.demand, phase.capacity or self.capacity
             if demand is None or capacity is None:
-                key, where = ("demand" if demand is None else "capacity", f" for phase {number}" * bool(self.phase))
+                key = "demand" if demand is None else "capacity"
+                where = f" for phase {number}" if self.phase else ""
                 raise InputError(f"{key} is missing{where}. Add it, like {key} = {{ 1 = 0.4, 2 = 0.6 }}.")
             regimes.append((demand, capacity, phase.next))
         return regimes
@@ -225,10 +226,8 @@ class Instance(_Checked):
             if self.time == "discrete":
                 sides, keys = ("mean demand", "mean capacity"), ("the demand", "the capacity")
             else:
-                sides, keys = (
-                    ("arrival_rate", "servers × " * (self.servers > 1) + "service_rate"),
-                    ("the first", "the second"),
-                )
+                service = "servers × service_rate" if self.servers > 1 else "service_rate"
+                sides, keys = ("arrival_rate", service), ("the first", "the second")
             raise InputError(
                 f"{sides[0]} ({demand:g}) is not below {sides[1]} ({capacity:g}), so the queue grows without "
                 f"limit. Lower {keys[0]} or raise {keys[1]}."
