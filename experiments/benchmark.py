@@ -16,7 +16,19 @@ from pathlib import Path
 
 from measuring import Bench
 
-SECTIONS = ["tools", "models", "plants", "storm", "reading", "policy", "growth", "parallel", "lead_time", "load"]
+SECTIONS = [
+    "tools",
+    "models",
+    "family",
+    "plants",
+    "storm",
+    "reading",
+    "policy",
+    "growth",
+    "parallel",
+    "lead_time",
+    "load",
+]
 
 
 def main() -> None:

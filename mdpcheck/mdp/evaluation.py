@@ -133,6 +133,18 @@ def _by_iteration(
     return None
 
 
+def occupation(orbit: Orbit) -> tuple[Mask, Floats]:
+    """The `recurrent` and `probability` of the long run. Without the gain, they may cost far less."""
+    matrix = orbit.lumped()
+    classes = recurrent_classes(matrix)
+    if classes.max() > 0 or orbit.groups is None:
+        run = long_run(orbit)
+        return run.recurrent, run.probability
+    rows, share = np.flatnonzero(classes == 0), np.zeros(len(classes))
+    share[rows] = _DrivenChain(matrix[rows][:, rows], np.ones(len(rows)), orbit.groups[rows]).stationary()
+    return orbit.matrix.T @ (classes == 0) > 0, orbit.matrix.T @ share
+
+
 def _by_groups(matrix: sparse.csr_array, cost: Floats, recurrent: Mask, groups: Ints) -> _Found | None:
     """Iteration that removes the slow mode of the groups, if that converges. The chain has one class."""
     rows = np.flatnonzero(recurrent)

@@ -18,6 +18,7 @@ from mdpcheck.proof.truncation import Bounds
 _ATTEMPTS = 4
 _CLOSE = 0.02  # a member within this share of the best may yet overtake it
 _MOST_WIDENINGS = 8
+_FEW_OUTCOMES = 100_000  # then all the members that are shown beside the best are settled too
 _MOST_OUTCOMES = 30_000_000
 
 
@@ -66,12 +67,12 @@ def _widen(model: Model, member: _Evaluated, free: list[str]) -> None:
     member.bounds, member.cost, member.widenings = wider.bounds, wider.cost, member.widenings + 1
 
 
-def neighbours(family: Family, best: Rule) -> list[dict]:
-    """The parameters that are a few steps from the best member's, along one range. They are shown beside it."""
+def neighbours(family: Family, best: Rule, steps: int) -> list[dict]:
+    """The parameters that are within so many steps of the best member's, along one range."""
     found = []
     for name, values in family.ranges.items():
         place = values.index(best.parameters[name])
-        found += [dict(best.parameters) | {name: value} for value in values[max(0, place - 3) : place + 4]]
+        found += [dict(best.parameters) | {name: value} for value in values[max(0, place - steps) : place + steps + 1]]
     return found
 
 
@@ -99,7 +100,7 @@ def tune(model: Model, family: Family, bounds: Bounds, free: list[str], progress
         raise illegal[0]
     while True:
         leader = min(members, key=lambda member: member.cost.gain)
-        near = neighbours(family, leader.rule)
+        near = neighbours(family, leader.rule, 3 if leader.outcomes < _FEW_OUTCOMES else 1)
         reach = leader.cost.gain + _CLOSE * abs(leader.cost.gain)
         contenders = [each for each in members if each.cost.gain <= reach or each.rule.parameters in near]
         if not (unsettled := [each for each in contenders if not each.settled]):

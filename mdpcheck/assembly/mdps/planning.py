@@ -16,7 +16,7 @@ from mdpcheck.assembly.mdps.grid import Grid
 from mdpcheck.assembly.mdps.sizing import ROOM, Box, likely_box, require_room
 from mdpcheck.assembly.system.production import Production
 from mdpcheck.assembly.system.tables import AnyTable
-from mdpcheck.mdp.evaluation import LongRun, long_run
+from mdpcheck.mdp.evaluation import LongRun, occupation
 from mdpcheck.mdp.regret import DECISIVE, tolerance_of
 from mdpcheck.mdp.types import Floats, Ints, Mask
 
@@ -75,14 +75,18 @@ class Use:
 
     @classmethod
     def of(cls, grid: Grid, run: LongRun, wishes: Ints) -> "Use":
-        states = run.orbit.states[run.recurrent]
-        line, position, _ = grid.split(states)
-        order = grid.pick(wishes, states)
-        return cls(line, position, order, run.probability[run.recurrent])
+        return cls._at(grid, run.orbit.states[run.recurrent], run.probability[run.recurrent], wishes)
 
     @classmethod
     def on(cls, grid: Grid, wishes: Ints) -> "Use":
-        return cls.of(grid, long_run(grid.follow(grid.clip(wishes))), wishes)
+        orbit = grid.follow(grid.clip(wishes))
+        recurrent, probability = occupation(orbit)
+        return cls._at(grid, orbit.states[recurrent], probability[recurrent], wishes)
+
+    @classmethod
+    def _at(cls, grid: Grid, states: Ints, probability: Floats, wishes: Ints) -> "Use":
+        line, position, _ = grid.split(states)
+        return cls(line, position, grid.pick(wishes, states), probability)
 
     def top(self, values: Ints, tail: float) -> int:
         """The least number that `values` passes with probability `tail` at most; with 0, never."""
