@@ -27,6 +27,8 @@ F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T")
 
 _WORK_PER_THREAD = 300_000  # fewer multiplications than this finish before a thread has woken
+_WORK_PER_SHARE = 2_000_000  # enough to hide the cost of handing it out
+_SHARES_PER_THREAD = 8  # tasks differ in size, so a thread that is done early takes another share
 _WORK_PER_CALL = 400_000_000  # Ctrl-C is not heard inside a compiled call
 
 
@@ -93,7 +95,8 @@ def in_parallel(loop: Callable[..., T], tasks: int, work: float, *arguments: Any
     if work < 2 * _WORK_PER_THREAD:
         return [loop(*arguments, 0, tasks)]
     threads = thread_count()
-    rounds = math.ceil(work / (threads * _WORK_PER_CALL))
+    for_balance = min(_SHARES_PER_THREAD, int(work / (threads * _WORK_PER_SHARE)))
+    rounds = max(for_balance, math.ceil(work / (threads * _WORK_PER_CALL)))
     count = max(1, min(threads * rounds, tasks, int(work / _WORK_PER_THREAD)))
     shares = list(pairwise(tasks * share // count for share in range(count + 1)))
     if threads == 1:

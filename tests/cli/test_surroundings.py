@@ -121,3 +121,11 @@ def test_long_work_goes_in_short_calls(threads):
         shares = jit.in_parallel(range, 1000, 1e11)
     assert [task for share in shares for task in share] == list(range(1000))
     assert max(map(len, shares)) < 10
+
+
+def test_large_work_has_more_shares_than_threads_so_that_uneven_tasks_leave_none_idle():
+    with machine.limited(threads=2):
+        large, small = jit.in_parallel(range, 1000, 5e7), jit.in_parallel(range, 1000, 1e6)
+    assert [task for share in large for task in share] == list(range(1000))
+    assert len(large) >= 8
+    assert len(small) == 2
