@@ -8,7 +8,7 @@ from measuring import Bench, Figures, agree, heading, row
 
 import mdpcheck
 
-TITLE = "Beside other tools"
+TITLE = "The assembly system beside other tools"
 
 
 def run(bench: Bench) -> None:
