@@ -27,7 +27,7 @@ def test_a_path_on_another_drive_is_absolute(windows):
 
 
 def test_commands_are_quoted_for_windows(windows):
-    typed = options.as_typed(r"C:\models\m.py:Shop", ["due=(1,2)"], r"my tables\a.csv")
+    typed = options.ModelOptions(["due=(1,2)"]).as_typed(r"C:\models\m.py:Shop", r"my tables\a.csv")
     assert typed == r'C:\models\m.py:Shop --set "due=(1,2)" --policy "my tables\a.csv"'
     assert shell.quoted("R&D") == '"R&D"'
     for word in ['name="a b"', "my folder\\", 'a \\"b', ""]:

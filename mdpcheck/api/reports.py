@@ -5,7 +5,7 @@ from __future__ import annotations
 import os
 from collections.abc import Mapping
 from functools import partial
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING, Any, cast
 
 from mdpcheck import assembly, report, verification
 from mdpcheck.api.subject import grids_of_results, subject_of
@@ -16,11 +16,11 @@ from mdpcheck.files import PathLike, atomic, suffix_of
 from mdpcheck.progress import Progress, silent
 from mdpcheck.report.blocks import Finding
 from mdpcheck.report.canvas import GRAPH_FORMATS, shown_or_saved
-from mdpcheck.report.findings import Findings
+from mdpcheck.report.evidence import Document, Findings, of_subject
 from mdpcheck.report.output import PICTURE_FORMATS, write_document
-from mdpcheck.shell import quoted
+from mdpcheck.shell import command_line, quoted
 from mdpcheck.solvers.criteria import Criterion
-from mdpcheck.subjects.base import Document, Subject
+from mdpcheck.subjects.base import Subject
 from mdpcheck.suite.results import SuiteResults
 from mdpcheck.verification.settings import MDPChoice, Settings
 
@@ -28,6 +28,7 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
     from mdpcheck.api.subject import AnyPolicy, AnySubject, Objective
+    from mdpcheck.assembly.verdicts.differences import AssemblyDiff
     from mdpcheck.verification.differences import Diff
     from mdpcheck.verification.optimum import Optimum
 
@@ -40,12 +41,12 @@ def _of_subject(subject: Subject[Any], policy: Any, arguments: str | None, quick
         settings.progress("making and checking a certificate")
         proof = subject.report_certificate(evidence, settings)
         crosscheck = subject.crosscheck(evidence, 0, None, settings)
-    named = os.fspath(policy) if isinstance(policy, str | os.PathLike) else None
-    findings = Findings(diff=subject.diff(evidence), proof=proof, crosscheck=crosscheck, policy=named)
-    title, blocks, own_facts = subject.report_sections(evidence, findings, arguments, settings)
-    result = subject.verification(evidence)
-    facts = {"scope": result.scope, "reach": result.reach, "criterion": result.criterion}
-    return Document(title, blocks, {"outcome": findings.outcome, **own_facts, **facts})
+    findings = Findings(subject.diff(evidence), proof, crosscheck)
+    arguments = arguments or subject.arguments()
+    if isinstance(policy, str | os.PathLike) and policy != "myopic":
+        arguments += f" --policy {quoted(os.fspath(policy))}"
+    finding = subject.finding(evidence.result.to_dict(), verbose=True)
+    return of_subject(findings, finding, subject.report_sections(evidence, findings, settings), arguments)
 
 
 def _of_stored(stored: SuiteResults | Audit, policy: Any) -> Document:
@@ -53,7 +54,7 @@ def _of_stored(stored: SuiteResults | Audit, policy: Any) -> Document:
         raise InputError("stored results already have their policy. Leave the policy out, or run the suite again.")
     if isinstance(stored, SuiteResults):
         return grids_of_results(stored).document(stored)
-    return Document(*assembly.reports.documents.of_audit(stored), {"outcome": "done"})
+    return assembly.reports.documents.of_audit(stored)
 
 
 def report_on(
@@ -69,7 +70,6 @@ def report_on(
     if suffix_of(path, PICTURE_FORMATS) != ".tex" and fragment:
         raise InputError("only LaTeX can be a fragment. Give the report the ending .tex.")
     if isinstance(subject, Subject):
-        arguments = arguments and " ".join([arguments, *settings.criterion.as_options()])
         title, blocks, facts = _of_subject(subject.under(settings.criterion), policy, arguments, quick, settings)
     elif not settings.criterion.is_average:
         raise InputError("stored results already have their criterion. Leave it out, or run the suite again.")
@@ -103,13 +103,16 @@ def write_report(
     cross-checks. `fragment` writes LaTeX with no preamble, to be input into a paper.
     """
     suffix_of(path, PICTURE_FORMATS)
+    criterion = Criterion.of(discount, discount_rate, horizon)
     arguments = None
     if isinstance(subject, str | os.PathLike):
-        arguments = quoted(os.fspath(subject)) + (f" --{objective}" if objective else "")
+        arguments = command_line(
+            [os.fspath(subject), *([f"--{objective}"] if objective else []), *criterion.as_options()]
+        )
         if os.path.isdir(subject):
             subject = read_results(subject)
     about = subject if isinstance(subject, SuiteResults | Audit) else subject_of(subject, objective, reward)
-    settings = Settings(criterion=Criterion.of(discount, discount_rate, horizon), mdp=mdp, progress=progress or silent)
+    settings = Settings(criterion=criterion, mdp=mdp, progress=progress or silent)
     return report_on(about, arguments, path, policy, quick, fragment, settings)
 
 
@@ -160,12 +163,11 @@ def plot_gap(
 def plot_graph(diff: Diff, path: PathLike | None = None) -> Figure | None:
     """An instance's transition graph under the candidate: as a figure, or saved as a picture or, whole, as .graphml."""
     expect(diff, verification.differences.Diff, "mdpcheck.diff")
-    subject = subject_of(diff.verification.instance)
-    subject.require_graph()
+    draw = subject_of(diff.verification.instance).graph_drawing()
     if path is None or suffix_of(path, GRAPH_FORMATS) != ".graphml":
-        return shown_or_saved(subject.graph_drawing(diff), path)
+        return shown_or_saved(partial(draw, diff), path)
     import networkx
 
     with atomic(path) as stream:
-        networkx.write_graphml(subject.graph(diff), stream)
+        networkx.write_graphml(cast("AssemblyDiff", diff).graph(), stream)
     return None

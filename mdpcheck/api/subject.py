@@ -162,11 +162,11 @@ def subject_of(
 def subject_on_command_line(
     source: str,
     changes: Mapping[str, Any],
+    progress: Progress,
     objective: str | None = None,
     reward: str | None = None,
     layout: str | None = None,
     constants: str | None = None,
-    progress: Progress | None = None,
 ) -> Subject[Any]:
     """The same for a command's argument, with the options that say how to read it."""
     if not is_matrix_file(source):

@@ -81,7 +81,7 @@ def verify(
     subject = subject_of(instance, objective, reward).under(Criterion.of(discount, discount_rate, horizon))
     settings = Settings(mdp=mdp, properties=as_ids(properties), max_sweeps=max_sweeps, progress=progress or silent)
     subject.require_something_to_verify(policy, settings)
-    return subject.verification(subject.examine(policy, settings))
+    return subject.examine(policy, settings).result
 
 
 @overload

@@ -8,10 +8,11 @@ from typer import Argument, Option
 
 from mdpcheck import api
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish
+from mdpcheck.cli.output import Result
 from mdpcheck.errors import InputError, suggest
 from mdpcheck.files import suffix_of, write_text
 from mdpcheck.report.blocks import Block, Code, Columns, Text
+from mdpcheck.shell import quoted
 
 
 def _first_line(text: str) -> str:
@@ -25,8 +26,7 @@ def _first_line(text: str) -> str:
 def examples(
     name: Annotated[str | None, Argument(help="Print this one's file, to start your own from.")] = None,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """List the bundled models, instances and suites, or print one."""
     kinds = {
         "model": api.subject.bundled_models(),
@@ -46,14 +46,13 @@ def examples(
         files, content = {name: files[name]}, [Code(files[name].rstrip())]
     else:
         raise InputError(f"nothing bundled is named {name}. {suggest(name, files)}")
-    finish("done", as_json, lambda: files, lambda: content)
+    return Result("done", lambda: files, lambda: content)
 
 
 def new(
     file: Annotated[str, Argument(metavar="FILE.py", help="The file to write. It must not exist yet.")],
     template: Annotated[str, Option("--from", metavar="NAME", help="A model from mdpcheck examples.")] = "slow-server",
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """Write a copy of a bundled model to start from."""
     suffix_of(file, [".py"])
     models, name = api.subject.bundled_models(), template.replace("_", "-")
@@ -62,5 +61,5 @@ def new(
     if os.path.lexists(file):
         raise InputError(f"{file}: is already there, and is left as it is. Choose another name.")
     write_text(file, models[name].read_text("utf-8"))
-    text = f"Wrote {file}, a copy of {name}. Edit it, and then run: mdpcheck verify {options.as_typed(file)}"
-    finish("done", as_json, lambda: {"file": file, "from": name}, lambda: [Text(text)])
+    text = f"Wrote {file}, a copy of {name}. Edit it, and then run: mdpcheck verify {quoted(file)}"
+    return Result("done", lambda: {"file": file, "from": name}, lambda: [Text(text)])

@@ -1,53 +1,71 @@
-"""The list of commands."""
+"""The list of commands, and what they all share."""
 
-from itertools import pairwise
+from collections.abc import Callable
+from dataclasses import fields
+from functools import wraps
+from inspect import Parameter, Signature, signature
 from typing import Annotated, Any
 
 import typer
-from typer.core import TyperCommand
 
-from mdpcheck.cli import bundled, evidence, general, measures, suites, table, verdicts
-from mdpcheck.cli.output import remarking
+from mdpcheck.cli import bundled, evidence, general, options, suites, verdicts
+from mdpcheck.cli.output import Result, finish, working
 from mdpcheck.cli.startup import defer_unused_numpy
 from mdpcheck.display import listing
 from mdpcheck.version import __version__
 
 
-class _Command(TyperCommand):
-    def invoke(self, ctx: Any) -> Any:
+def _options_for(parameter: Parameter) -> list[Parameter]:
+    """What stands on the command line for one parameter of a command's function."""
+    if parameter.name == "given":
+        return list(signature(parameter.annotation).parameters.values())
+    if parameter.name == "progress":
+        return [parameter.replace(name="max_memory", annotation=options.Memory, default=None)]
+    if parameter.name == "policy":
+        return [parameter.replace(annotation=Annotated[list[str] | None, *parameter.annotation.__metadata__])]
+    return [parameter]
+
+
+def as_command(function: Callable[..., Result]) -> Callable[..., None]:
+    """Give a function --json, and print its result.
+
+    Three names of its parameters have a meaning. `given` stands for the options that are the fields of its dataclass.
+    With `progress` it runs under --max-memory. `policy` is the last --policy, and any others are named as left out.
+    """
+    parameters = signature(function).parameters
+
+    @wraps(function)
+    def command(as_json: bool, **arguments: Any) -> None:
         defer_unused_numpy()
-        return super().invoke(ctx)
+        if given := parameters.get("given"):
+            group = {field.name: arguments.pop(field.name) for field in fields(given.annotation)}
+            arguments["given"] = given.annotation(**group)
+        remarks = []
+        if policies := arguments.get("policy"):
+            arguments["policy"] = policies[-1]
+            if left_out := [policy for policy in dict.fromkeys(policies) if policy != policies[-1]]:
+                remarks.append(f"Only the last --policy, {policies[-1]}, was used. Left out: {listing(left_out)}.")
+        if "progress" in parameters:
+            with working(arguments.pop("max_memory")) as progress:
+                result = function(**arguments, progress=progress)
+        else:
+            result = function(**arguments)
+        finish(result, as_json, remarks)
 
-
-class _OnePolicyCommand(_Command):
-    """It judges the last --policy, and names any that it leaves out. Only evaluate takes them all."""
-
-    def parse_args(self, ctx: Any, args: list[str]) -> list[str]:
-        policies = []
-        for before, word in pairwise(["", *args]):
-            if before == "--policy":
-                policies.append(word)
-            elif word.startswith("--policy="):
-                policies.append(word.removeprefix("--policy="))
-        ctx.meta["policies"] = policies
-        return super().parse_args(ctx, args)
-
-    def invoke(self, ctx: Any) -> Any:
-        policies = ctx.meta["policies"]
-        left_out = [policy for policy in dict.fromkeys(policies) if policy != policies[-1]]
-        if not left_out:
-            return super().invoke(ctx)
-        with remarking([f"Only the last --policy, {policies[-1]}, was used. Left out: {listing(left_out)}."]):
-            return super().invoke(ctx)
+    listed = [option for parameter in parameters.values() for option in _options_for(parameter)]
+    listed.append(Parameter("as_json", Parameter.KEYWORD_ONLY, annotation=options.Json, default=False))
+    command.__annotations__ = {option.name: option.annotation for option in listed}
+    vars(command)["__signature__"] = Signature([option.replace(kind=Parameter.KEYWORD_ONLY) for option in listed])
+    return command
 
 
 app = typer.Typer(add_completion=False, no_args_is_help=True, pretty_exceptions_enable=False, rich_markup_mode=None)
-for command in (
+for function in (
     verdicts.verify,
     verdicts.diff,
     general.solve,
     verdicts.structure,
-    measures.evaluate,
+    general.evaluate,
     bundled.examples,
     bundled.new,
     suites.suite,
@@ -58,10 +76,10 @@ for command in (
     evidence.report,
     general.export,
     evidence.prove,
-    table.table,
+    general.table,
     suites.audit,
 ):
-    app.command(cls=_Command if command is measures.evaluate else _OnePolicyCommand)(command)
+    app.command()(as_command(function))
 
 
 def _show_version(asked: bool) -> None:

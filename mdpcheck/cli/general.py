@@ -1,106 +1,127 @@
-"""The commands about the optimum and the matrix: solve and export."""
+"""The commands that compute and give no verdict: solve, evaluate, table and export."""
 
-from typing import Annotated, Any
+from typing import Annotated
 
-from typer import Option
+from typer import Argument, Option
 
 import mdpcheck
-from mdpcheck import report, verification
+from mdpcheck import assembly, report
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, protect, working, wrote
-from mdpcheck.files import suffix_of
-from mdpcheck.report.blocks import Block, Heading, Text
-from mdpcheck.report.canvas import FORMATS
-from mdpcheck.solvers.criteria import Criterion
+from mdpcheck.cli.options import file_option, output_option, plot_option
+from mdpcheck.cli.output import Result, protect, working, wrote
+from mdpcheck.progress import Progress
+from mdpcheck.report.blocks import Text
 from mdpcheck.verification.settings import Settings
 
 
 def solve(
+    *,
     source: options.Source,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    reward: options.Reward = None,
+    given: options.SubjectOptions,
     policy: Annotated[
         str | None, Option(metavar="CSV", help="For a matrix: judge this policy, with the columns state and action.")
     ] = None,
-    output: Annotated[
-        str | None, Option("-o", "--output", metavar="FILE", help="Save the optimal policy as CSV.")
-    ] = None,
-    plot: Annotated[str | None, Option(metavar="FILE", help="Draw the optimal policy: .png, .svg or .pdf.")] = None,
+    output: Annotated[str | None, output_option("Save the optimal policy as CSV.")] = None,
+    plot: Annotated[str | None, plot_option("the optimal policy")] = None,
     axes: options.Axes = None,
     at: options.At = None,
-    layout: options.Layout = None,
-    constants: options.Constants = None,
     rows: options.Rows = None,
     max_sweeps: options.Sweeps = None,
-    max_memory: options.Memory = None,
+    progress: Progress,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """The optimal value and policy of a model, an instance, or any finite MDP in a file."""
-    criterion = Criterion.of(discount, discount_rate, horizon)
-    matrix = options.MatrixOptions(minimize, maximize, reward, layout, constants)
-    picture: dict[str, Any] = options.axes(axes) | {"at": options.fields(at, "--at")}
+    picture = options.picture(axes, at)
     protect([policy], output, plot)
+    subject = given.load(source, output, plot, progress=progress)
+    judged = subject.compare(policy, Settings(max_sweeps=max_sweeps, progress=progress)) if policy else None
+    optimum = judged.optimal if judged else mdpcheck.solve(subject, max_sweeps=max_sweeps, progress=progress)
+    if optimum.name and not optimum.converged:  # the policy of a truncation that decides everything means nothing
+        output = plot = None
+    if output:
+        optimum.save(output)
     if plot:
-        suffix_of(plot, FORMATS)
-    subject = options.loaded(source, settings, output, plot, matrix=matrix, criterion=criterion)
-    with working(max_memory) as progress:
-        judged = subject.compare(policy, Settings(max_sweeps=max_sweeps, progress=progress)) if policy else None
-        optimum = judged.optimal if judged else mdpcheck.solve(subject, max_sweeps=max_sweeps, progress=progress)
-        if optimum.name and not optimum.converged:  # the policy of a truncation that decides everything means nothing
-            output = plot = None
-        if output:
-            optimum.save(output)
-        if plot:
-            mdpcheck.plot_policy(optimum, plot, **picture)
+        mdpcheck.plot_policy(optimum, plot, **picture)
 
-    def content() -> list[Block]:
-        models = report.models
-        closing = wrote(output, plot)
-        if judged:
-            return models.comparison(judged, rows or (20 if verbose else None), verbose, closing) + closing
-        heading: list[Block] = [Heading(optimum.name)] if optimum.name else []
-        if verbose and optimum.bounds:
-            what = verification.results.average_of(optimum.objective, optimum.criterion)
-            closing.insert(0, models.truncations([vars(step) for step in optimum.truncations], what))
-        return heading + models.optimum(optimum, rows or (20 if verbose else None), heading + closing) + closing
+    limit = rows or (20 if verbose else None)
+    closing = wrote(output, plot)
+    if judged:
+        return Result(judged.verdict, judged.to_dict, lambda: report.models.comparison(judged, limit, verbose, closing))
+    outcome = "done" if optimum.converged else "inconclusive"
+    return Result(outcome, optimum.to_dict, lambda: report.models.optimum(optimum, limit, verbose, closing))
 
-    outcome = judged.verdict if judged else "done" if optimum.converged else "inconclusive"
-    finish(outcome, as_json, (judged or optimum).to_dict, content)
+
+def evaluate(
+    *,
+    source: options.Source,
+    policies: Annotated[
+        list[str] | None,
+        Option(
+            "--policy",
+            metavar="P",
+            help="A policy as for verify, or optimal. May be repeated. By default, all its own and the optimum.",
+        ),
+    ] = None,
+    given: options.SubjectOptions,
+    simulate: Annotated[
+        int | None, Option(metavar="STEPS", help="Simulate so many periods or events, and build no MDP.")
+    ] = None,
+    seed: options.Seed = 0,
+    output: Annotated[str | None, output_option("Save the stationary distributions as CSV.")] = None,
+    plot: Annotated[str | None, plot_option("the stationary distributions")] = None,
+    table: options.Table = None,
+    max_sweeps: options.Sweeps = None,
+    progress: Progress,
+    verbose: options.Verbose = False,
+) -> Result:
+    """Policies side by side: each one's gain, its gap to the optimum, and its measures."""
+    protect(policies or (), output, plot, table)
+    subject = given.load(source, output, plot, table, progress=progress)
+    found = mdpcheck.evaluate(subject, policies, simulate=simulate, seed=seed, max_sweeps=max_sweeps, progress=progress)
+    if not found.converged and all(each._distribution is None for each in found.policies):
+        output = plot = None
+    if output:
+        found.save(output)
+    if plot:
+        mdpcheck.plot_distributions(found, plot)
+    if table:
+        mdpcheck.write_table(found, table)
+    outcome = "done" if found.converged else "inconclusive"
+    return Result(outcome, found.to_dict, lambda: report.measures.screen(found, verbose) + wrote(table, output, plot))
+
+
+def table(
+    instance: Annotated[str, Argument(metavar="INSTANCE", help="A TOML file, or a name from mdpcheck examples.")],
+    output: Annotated[str | None, file_option("-o", "--output", "--csv", help="Save the table as CSV.")] = None,
+    settings: options.Set = None,
+    verbose: options.Verbose = False,
+) -> Result:
+    """The myopic table, its cost and its saving on the best fixed level."""
+    with working() as progress:
+        costs = mdpcheck.table(options.ModelOptions(settings).load(instance, output, progress=progress))
+    if output:
+        costs.table.save(output)
+    return Result(
+        "done", costs.to_dict, lambda: assembly.reports.verdicts.table_costs(costs.to_dict(), verbose, wrote(output))
+    )
 
 
 def export(
+    *,
     source: options.Source,
-    output: Annotated[
-        str,
-        Option("-o", "--output", metavar="FILE", help=".drn or .npz; for an instance also .nm, for Storm to build."),
-    ],
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    output: Annotated[str, output_option(".drn or .npz; for an instance also .nm, for Storm to build.")],
+    given: options.FileOptions,
     slotted: Annotated[
         bool, Option("--slotted", help="For an instance in continuous time: the full MDP, with orders at slot ends.")
     ] = False,
-    layout: options.Layout = None,
-    constants: options.Constants = None,
-    max_memory: options.Memory = None,
-    as_json: options.Json = False,
-) -> None:
+    progress: Progress,
+) -> Result:
     """Write the MDP for Storm or pymdptoolbox. Its reward is named cost."""
-    criterion = Criterion.of(discount, discount_rate, horizon)
-    matrix = options.MatrixOptions(layout=layout, constants=constants, needs_objective=False)
-    subject = options.loaded(source, settings, output, matrix=matrix, criterion=criterion)
-    with working(max_memory) as progress:
-        progress("building and writing the model")
-        notes = mdpcheck.export(subject, output, slotted=slotted, progress=progress)
+    subject = given.load(source, output, progress=progress)
+    progress("building and writing the model")
+    notes = mdpcheck.export(subject, output, slotted=slotted, progress=progress)
     facts = {"file": output} | subject.matrix_facts(notes, Settings(slotted=slotted))
     sentences = [f"Wrote the {facts['model']} to {output}."]
     if facts["objective"]:
         sentences.append(f"Its reward is named cost, and is to be {facts['objective'][:-2]}sed.")
-    finish("done", as_json, lambda: facts, lambda: [Text(" ".join([*sentences, *facts["notes"]]))])
+    return Result("done", lambda: facts, lambda: [Text(" ".join([*sentences, *facts["notes"]]))])

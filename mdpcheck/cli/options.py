@@ -1,19 +1,42 @@
 """The arguments that several commands share, and their reading."""
 
-from collections.abc import Iterable
+from collections.abc import Collection
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Annotated, Any, Literal
 
 from typer import Argument, Option
 
 from mdpcheck import api, formats, model
-from mdpcheck.cli.output import protect, working
+from mdpcheck.cli.output import protect
 from mdpcheck.errors import InputError, naming
+from mdpcheck.files import suffix_of
+from mdpcheck.progress import Progress
+from mdpcheck.report.canvas import FORMATS
 from mdpcheck.shell import command_line
-from mdpcheck.solvers.criteria import AVERAGE, Criterion
+from mdpcheck.solvers.criteria import Criterion
 
 if TYPE_CHECKING:
     from mdpcheck.subjects.base import Subject
+
+
+def file_option(*names: str, help: str, endings: Collection[str] = ()) -> Any:
+    """An option that names a file to write. One with none of the `endings` is refused before any work is done."""
+
+    def checked(path: str | None) -> str | None:
+        if path and endings:
+            suffix_of(path, endings)
+        return path
+
+    return Option(*names, metavar="FILE", help=help, callback=checked)
+
+
+def output_option(help: str) -> Any:
+    return file_option("-o", "--output", help=help)
+
+
+def plot_option(what: str) -> Any:
+    return file_option("--plot", help=f"Draw {what}: .png, .svg or .pdf.", endings=FORMATS)
+
 
 _SOURCES = (
     "A model (FILE.py, FILE.py:Class or a TOML file), an instance (a TOML file), a name from mdpcheck examples, "
@@ -21,7 +44,6 @@ _SOURCES = (
 )
 Source = Annotated[str, Argument(metavar="SUBJECT", help=_SOURCES)]
 OptionalSource = Annotated[str | None, Argument(metavar="[SUBJECT]", help=_SOURCES)]
-InstanceSource = Annotated[str, Argument(metavar="INSTANCE", help="A TOML file, or a name from mdpcheck examples.")]
 Policy = Annotated[
     str | None,
     Option(
@@ -37,6 +59,9 @@ Property = Annotated[
     Option("--property", metavar="ID", help="A property, such as value-convex:queue. May be repeated."),
 ]
 Axes = Annotated[str | None, Option("--axes", metavar="X,Y", help="What the picture's two axes are.")]
+Table = Annotated[
+    str | None, file_option("--table", help="Save the table: .csv, or .tex for a paper.", endings=(".csv", ".tex"))
+]
 At = Annotated[
     str | None, Option("--at", metavar="FIELD=VALUE", help="The other fields in the picture: busy=0,due=(1,2).")
 ]
@@ -60,60 +85,96 @@ Mdp = Annotated[
     ),
 ]
 Verbose = Annotated[bool, Option("--verbose", "-v", help="Also print the evidence.")]
-Minimize = Annotated[bool, Option("--minimize", help="For a matrix: its reward is a cost.")]
-Maximize = Annotated[bool, Option("--maximize", help="For a matrix: its reward is a gain.")]
-Reward = Annotated[str | None, Option("--reward", metavar="NAME", help="For a matrix: which reward, or a label.")]
-Layout = Annotated[
-    str | None,
-    Option("--layout", metavar="AXES", help="Of a dense .npz: ASS (the default), SAS (QuantEcon) or SSA (R, MATLAB)."),
-]
-Constants = Annotated[
-    str | None, Option("--constants", metavar="N=3,p=0.5", help="The undefined constants of a model that Storm builds.")
-]
-Discount = Annotated[
-    str | None, Option("--discount", metavar="B", help="Discount each period by this factor, such as 0.95.")
-]
-DiscountRate = Annotated[
-    str | None, Option("--discount-rate", metavar="A", help="In continuous time: discount at this rate.")
-]
-Horizon = Annotated[
-    str | None, Option("--horizon", metavar="N", help="Optimise the total over so many periods, not the average.")
-]
 
 
-def changes(settings: Iterable[str] | None) -> dict[str, Any]:
-    """What --set gave."""
-    found = {}
-    for setting in settings or ():
-        key, equals, value = setting.partition("=")
-        if not equals or not key.strip() or not value.strip():
-            raise InputError(f"--set: cannot read {setting!r}. Write it like --set lead_time=3.")
-        found[key.strip()] = formats.toml.typed(value)
-    return found
+@dataclass(frozen=True)
+class ModelOptions:
+    """The options that set a subject's parameters and its criterion."""
+
+    settings: Set = None
+    discount: Annotated[str | None, Option(metavar="B", help="Discount each period by this factor, such as 0.95.")] = (
+        None
+    )
+    discount_rate: Annotated[str | None, Option(metavar="A", help="In continuous time: discount at this rate.")] = None
+    horizon: Annotated[
+        str | None, Option(metavar="N", help="Optimise the total over so many periods, not the average.")
+    ] = None
+
+    @property
+    def criterion(self) -> Criterion:
+        return Criterion.of(self.discount, self.discount_rate, self.horizon)
+
+    @property
+    def changes(self) -> dict[str, Any]:
+        """What --set gave."""
+        found = {}
+        for setting in self.settings or ():
+            key, equals, value = setting.partition("=")
+            if not equals or not key.strip() or not value.strip():
+                raise InputError(f"--set: cannot read {setting!r}. Write it like --set lead_time=3.")
+            found[key.strip()] = formats.toml.typed(value)
+        return found
+
+    def how_to_read(self, source: str) -> dict[str, str | None]:
+        """The further arguments of `subject_on_command_line`."""
+        return {}
+
+    def load(self, source: str, *outputs: str | None, progress: Progress) -> "Subject[Any]":
+        """The subject that a command names. None of the `outputs` may be a file that it is read from."""
+        criterion = self.criterion
+        subject = api.subject.subject_on_command_line(source, self.changes, progress, **self.how_to_read(source))
+        protect([source, *subject.files], *outputs)
+        return subject.under(criterion)
+
+    def as_typed(self, source: str, policy: str | None = None, mdp: str = "auto") -> str:
+        """The same arguments, to be typed to another command."""
+        words = [source]
+        for setting in self.settings or ():
+            words += ["--set", setting]
+        for name, value in self.how_to_read(source).items():
+            if value:
+                words += [f"--{value}"] if name == "objective" else [f"--{name}", value]
+        words += self.criterion.as_options()
+        if policy not in (None, "myopic"):
+            words += ["--policy", str(policy)]
+        if mdp != "auto":
+            words += ["--mdp", mdp]
+        return command_line(words)
 
 
-def loaded(
-    source: str,
-    settings: Iterable[str] | None,
-    *outputs: str | None,
-    matrix: "MatrixOptions | None" = None,
-    criterion: Criterion = AVERAGE,
-) -> "Subject[Any]":
-    """The subject that a command names. None of the `outputs` may be a file that it is read from."""
-    matrix = matrix or MatrixOptions(needs_objective=False)
-    objective = matrix.objective(api.subject.is_matrix_file(source))
-    with working() as progress:
-        subject = api.subject.subject_on_command_line(
-            source, changes(settings), objective, matrix.reward, matrix.layout, matrix.constants, progress
-        )
-    protect([source, *subject.files], *outputs)
-    return subject.under(criterion)
+@dataclass(frozen=True)
+class FileOptions(ModelOptions):
+    """With those that say how to read a matrix."""
+
+    layout: Annotated[
+        str | None,
+        Option(metavar="AXES", help="Of a dense .npz: ASS (the default), SAS (QuantEcon) or SSA (R, MATLAB)."),
+    ] = None
+    constants: Annotated[
+        str | None, Option(metavar="N=3,p=0.5", help="The undefined constants of a model that Storm builds.")
+    ] = None
+
+    def how_to_read(self, source: str) -> dict[str, str | None]:
+        return {"layout": self.layout, "constants": self.constants}
 
 
-def fields(text: str | None, option: str) -> dict[str, Any]:
-    """Such as stock=3,due=(1,2)."""
-    with naming(option):
-        return model.parameters.fields_in(text) if text else {}
+@dataclass(frozen=True)
+class SubjectOptions(FileOptions):
+    """With those that say what to optimise in a matrix. Any other subject says that itself."""
+
+    minimize: Annotated[bool, Option("--minimize", help="For a matrix: its reward is a cost.")] = False
+    maximize: Annotated[bool, Option("--maximize", help="For a matrix: its reward is a gain.")] = False
+    reward: Annotated[str | None, Option(metavar="NAME", help="For a matrix: which reward, or a label.")] = None
+
+    def how_to_read(self, source: str) -> dict[str, str | None]:
+        objective = None
+        if self.minimize != self.maximize:
+            objective = "minimize" if self.minimize else "maximize"
+        elif self.minimize or api.subject.is_matrix_file(source):
+            raise InputError(
+                "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
+            )
+        return {"objective": objective, "reward": self.reward} | super().how_to_read(source)
 
 
 def axes(text: str | None) -> dict[str, Any]:
@@ -124,50 +185,8 @@ def axes(text: str | None) -> dict[str, Any]:
     return dict(zip("xy", names, strict=False))
 
 
-@dataclass(frozen=True)
-class MatrixOptions:
-    """How to read a matrix file. Any other subject says all this itself."""
-
-    minimize: bool = False
-    maximize: bool = False
-    reward: str | None = None
-    layout: str | None = None
-    constants: str | None = None
-    needs_objective: bool = True
-
-    def objective(self, is_needed: bool) -> str | None:
-        is_missing = is_needed and self.needs_objective and not self.minimize and not self.maximize
-        if is_missing or (self.minimize and self.maximize):
-            raise InputError(
-                "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
-            )
-        if self.minimize:
-            return "minimize"
-        return "maximize" if self.maximize else None
-
-    def words(self) -> list[str]:
-        """As they were typed."""
-        words = [f"--{name}" for name in ("minimize", "maximize") if getattr(self, name)]
-        for name in ("reward", "layout", "constants"):
-            if getattr(self, name):
-                words += [f"--{name}", getattr(self, name)]
-        return words
-
-
-def as_typed(
-    source: str,
-    settings: Iterable[str] | None = None,
-    policy: str | None = None,
-    mdp: str = "auto",
-    matrix: MatrixOptions | None = None,
-    criterion: Criterion = AVERAGE,
-) -> str:
-    """The same arguments, to be typed to another command."""
-    words = [source, *(word for setting in settings or () for word in ("--set", setting))]
-    words += matrix.words() if matrix else []
-    words += criterion.as_options()
-    if policy not in (None, "myopic"):
-        words += ["--policy", str(policy)]
-    if mdp != "auto":
-        words += ["--mdp", mdp]
-    return command_line(words)
+def picture(axes_text: str | None, at: str | None) -> dict[str, Any]:
+    """The arguments x, y and at of a plot function."""
+    with naming("--at"):
+        fields = model.parameters.fields_in(at) if at else {}
+    return axes(axes_text) | {"at": fields}

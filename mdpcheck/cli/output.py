@@ -5,10 +5,9 @@ import os
 import sys
 import threading
 import time
-from collections.abc import Callable, Iterable, Iterator, Mapping
-from contextlib import AbstractContextManager, contextmanager, redirect_stdout
-from contextvars import ContextVar
-from typing import Any, NoReturn
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, redirect_stdout
+from typing import Any, NamedTuple, NoReturn
 
 from mdpcheck.cli.streams import as_written
 from mdpcheck.display import printable
@@ -26,17 +25,14 @@ _CODES = {
 }
 _STYLES = {"good": "green", "bad": "bold red", "unsure": "yellow", "": ""}
 _FIRST_REPORT, _BETWEEN_REPORTS = 2.0, 5.0  # seconds
-_remarks: ContextVar[tuple[str, ...]] = ContextVar("remarks", default=())
 
 
-@contextmanager
-def remarking(remarks: Iterable[str]) -> Iterator[None]:
-    """Add these notes on the command line itself to whatever result is printed inside."""
-    held = _remarks.set(tuple(remarks))
-    try:
-        yield
-    finally:
-        _remarks.reset(held)
+class Result(NamedTuple):
+    """What a command returns. Only the form that was asked for is made."""
+
+    outcome: str
+    facts: Callable[[], Mapping[str, Any]]
+    screen: Callable[[], Iterable[Block]]
 
 
 def show(content: Iterable[Block]) -> None:
@@ -71,21 +67,18 @@ def show(content: Iterable[Block]) -> None:
             console.print(table, soft_wrap=False)
 
 
-def finish(
-    outcome: str, as_json: bool, facts: Callable[[], Mapping[str, Any]], content: Callable[[], Iterable[Block]]
-) -> NoReturn:
-    """Print the result in the form asked for, and exit with the outcome's code."""
+def finish(result: Result, as_json: bool, remarks: Sequence[str] = ()) -> NoReturn:
+    """Print the result with any remarks on the command line itself, and exit with the outcome's code."""
     import typer
 
-    remarks = _remarks.get()
     if as_json:
-        document = dict(facts())
+        document = dict(result.facts())
         if remarks:
             document["notes"] = [*document.get("notes", ()), *remarks]
         print(json.dumps(document, allow_nan=False))
     else:
-        show([*content(), *map(blocks.Text, remarks)])
-    raise typer.Exit(next((code for code, outcomes in _CODES.items() if outcome in outcomes), INCONCLUSIVE))
+        show([*result.screen(), *map(blocks.Text, remarks)])
+    raise typer.Exit(next((code for code, outcomes in _CODES.items() if result.outcome in outcomes), INCONCLUSIVE))
 
 
 def protect(inputs: Iterable[str | None], *outputs: str | None) -> None:
@@ -105,20 +98,18 @@ def wrote(*paths: str | None) -> list[Block]:
 
 @contextmanager
 def working(gigabytes: float | None = None) -> Iterator[Callable[[str], None]]:
-    """Hold the work inside to a memory limit, and give it a place to report progress."""
+    """Hold the work inside to a memory limit, and give it a place to report progress.
+
+    What it prints goes to standard error, so that a model's own print cannot spoil the JSON.
+    """
     reporting = _on_a_bar if sys.stderr.isatty() else _in_a_log
-    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9), reporting() as progress, printing_to_stderr():
+    with limited(memory=gigabytes and min(gigabytes, 1e9) * 1e9), reporting() as progress, redirect_stdout(sys.stderr):
         try:
             yield progress
         except KeyboardInterrupt as interruption:
             if interruption.args:  # the best that was known
                 print(printable(str(interruption)), file=sys.stderr, flush=True)
             raise
-
-
-def printing_to_stderr() -> AbstractContextManager[Any]:
-    """A model's own print must not spoil the JSON."""
-    return redirect_stdout(sys.stderr)
 
 
 @contextmanager

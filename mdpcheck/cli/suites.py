@@ -11,14 +11,13 @@ from typer import Argument, Option
 import mdpcheck
 from mdpcheck import api, assembly, formats, report
 from mdpcheck import suite as suite_package
-from mdpcheck.cli import measures, options
+from mdpcheck.cli import options
 from mdpcheck.cli.grid import grid_of
-from mdpcheck.cli.output import finish, protect, working, wrote
+from mdpcheck.cli.output import Result, protect, wrote
 from mdpcheck.errors import InputError
-from mdpcheck.files import suffix_of
+from mdpcheck.progress import Progress
 from mdpcheck.report.blocks import Block, Code, Columns, Finding, Text
-from mdpcheck.report.canvas import FORMATS
-from mdpcheck.solvers.criteria import Criterion
+from mdpcheck.shell import quoted
 
 _MOST_NOTES = 3  # on the first screen
 _OWN_FILES = ("results.csv", "by-factor.csv")
@@ -32,7 +31,7 @@ def _suite_screen(found: Any, out: str, verbose: bool, beside: list[Block]) -> l
     warnings = suites.note_lines(notes, len(notes) if verbose else _MOST_NOTES, "add --verbose")
     closing = [
         *warnings,
-        Text(where + f"For a report, run: mdpcheck report {options.as_typed(out)} -o report.html"),
+        Text(where + f"For a report, run: mdpcheck report {quoted(out)} -o report.html"),
         *beside,
     ]
     if verbose:
@@ -76,6 +75,7 @@ def _clipped(text: str) -> str:
 
 
 def suite(
+    *,
     suite: Annotated[
         str,
         Argument(help="A TOML file with [grid] or [[case]], a suite from mdpcheck examples, or a subject to --vary."),
@@ -89,15 +89,10 @@ def suite(
         Option("--vary", metavar="KEY=VALUES", help="A factor, as KEY=1,2,5 or KEY=LOW:HIGH:STEP. May be repeated."),
     ] = None,
     policy: options.Policy = None,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    given: options.ModelOptions,
     properties: options.Property = None,
-    plot: Annotated[
-        str | None, Option(metavar="FILE", help="Draw the figures against one factor, or the gap over two.")
-    ] = None,
-    table: measures.TableFile = None,
+    plot: Annotated[str | None, options.plot_option("the figures against one factor, or the gap over two")] = None,
+    table: options.Table = None,
     axes: options.Axes = None,
     jobs: Annotated[
         int | None, Option(min=1, metavar="N", help="Local workers. By default, one for each core.")
@@ -108,28 +103,22 @@ def suite(
     ] = None,
     mdp: options.Mdp = "auto",
     max_sweeps: options.Sweeps = None,
-    max_memory: options.Memory = None,
+    progress: Progress,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """Verify every instance of a grid."""
-    criterion = Criterion.of(discount, discount_rate, horizon)
     picture = options.axes(axes)
-    changes = options.changes(settings)
-    grid = grid_of(vary or (), changes)
+    grid = grid_of(vary or (), given.changes)
     if out is None and not grid:
         raise InputError("a suite needs a folder for its results. Give one with --out DIR.")
-    for path, endings in ((plot, FORMATS), (table, measures.TABLE_FORMATS)):
-        if path:
-            suffix_of(path, endings)
     protect([suite, policy], plot, table, *(os.path.join(out, name) for name in _OWN_FILES if out))
-    with working(max_memory) as progress, nullcontext(out) if out else TemporaryDirectory() as folder:
+    with nullcontext(out) if out else TemporaryDirectory() as folder:
         found = mdpcheck.run_suite(
             suite,
             folder,
             policy,
             grid=grid,
-            changes=changes,
+            changes=given.changes,
             properties=properties or (),
             mdp=mdp,
             jobs=jobs,
@@ -137,7 +126,7 @@ def suite(
             max_sweeps=max_sweeps,
             max_instances=max_instances,
             progress=progress,
-            **criterion.terms,
+            **given.criterion.terms,
         )
         if table:
             mdpcheck.write_table(found, table)
@@ -151,7 +140,7 @@ def suite(
             return _figures_screen(found, out, verbose, wrote(table, plot))
         return _suite_screen(found, out, verbose, wrote(table, plot))
 
-    finish(found.outcome, as_json, found.to_dict, screen)
+    return Result(found.outcome, found.to_dict, screen)
 
 
 def _ranges(texts: list[str]) -> dict[str, Any]:
@@ -172,6 +161,7 @@ def _ranges(texts: list[str]) -> dict[str, Any]:
 
 
 def search(
+    *,
     family: Annotated[
         str,
         Argument(
@@ -189,37 +179,29 @@ def search(
         list[str] | None, Option("--claim", metavar="NAME", help="Search for this claim to fail.")
     ] = None,
     properties: options.Property = None,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    given: options.ModelOptions,
     seed: options.Seed = 0,
     trials: Annotated[int, Option(min=1, metavar="N", help="How many random instances to try.")] = 100,
-    output: Annotated[
-        str | None, Option("-o", "--output", metavar="FILE", help="Save the counterexample as TOML.")
-    ] = None,
-    max_memory: options.Memory = None,
-    as_json: options.Json = False,
-) -> None:
+    output: Annotated[str | None, options.output_option("Save the counterexample as TOML.")] = None,
+    progress: Progress,
+) -> Result:
     """Look for a counterexample among random instances, and shrink it."""
-    criterion = Criterion.of(discount, discount_rate, horizon)
     protect([family, (api.subject.program_in(family) or [None])[0], policy], output)
-    with working(max_memory) as progress:
-        found = mdpcheck.search(
-            family,
-            policy,
-            ranges=_ranges(ranges or []),
-            changes=options.changes(settings),
-            claims=claims or (),
-            properties=properties or (),
-            seed=seed,
-            trials=trials,
-            out=output or None,
-            progress=progress,
-            **criterion.terms,
-        )
+    found = mdpcheck.search(
+        family,
+        policy,
+        ranges=_ranges(ranges or []),
+        changes=given.changes,
+        claims=claims or (),
+        properties=properties or (),
+        seed=seed,
+        trials=trials,
+        out=output or None,
+        progress=progress,
+        **given.criterion.terms,
+    )
     outcome = "refuted" if found.counterexample else "inconclusive" if found.inconclusive else "optimal"
-    finish(outcome, as_json, found.to_dict, lambda: _search_screen(found, output))
+    return Result(outcome, found.to_dict, lambda: _search_screen(found, output))
 
 
 def _search_screen(found: Any, output: str | None) -> list[Block]:
@@ -241,16 +223,13 @@ def _search_screen(found: Any, output: str | None) -> list[Block]:
 
 
 def audit(
-    output: Annotated[
-        str | None, Option("-o", "--output", metavar="FILE", help="Also write a report: .html, .md or .tex.")
-    ] = None,
+    output: Annotated[str | None, options.output_option("Also write a report: .html, .md or .tex.")] = None,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """Recompute the paper's tables beside the printed ones."""
     summaries = assembly.reports.summaries
     found = mdpcheck.audit()
     if output:
         mdpcheck.write_report(found, output)
     told = summaries.audit if verbose else summaries.audit_in_brief
-    finish("done", as_json, found.to_dict, lambda: told(found) + wrote(output))
+    return Result("done", found.to_dict, lambda: told(found) + wrote(output))

@@ -8,60 +8,46 @@ from typer import Option
 import mdpcheck
 from mdpcheck import report, verification
 from mdpcheck.cli import options
-from mdpcheck.cli.output import finish, protect, working, wrote
+from mdpcheck.cli.options import file_option, plot_option
+from mdpcheck.cli.output import Result, protect, wrote
 from mdpcheck.errors import naming
-from mdpcheck.files import suffix_of
-from mdpcheck.report.blocks import Block, Finding, Heading, Text
-from mdpcheck.report.canvas import FORMATS, GRAPH_FORMATS
-from mdpcheck.solvers.criteria import Criterion
+from mdpcheck.progress import Progress
+from mdpcheck.report.blocks import Block, Text
+from mdpcheck.report.canvas import GRAPH_FORMATS
 
 if TYPE_CHECKING:
     from mdpcheck.subjects.base import Subject
 
 
 def verify(
+    *,
     source: options.OptionalSource = None,
     policy: options.Policy = None,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    given: options.SubjectOptions,
     properties: options.Property = None,
     mdp: options.Mdp = "auto",
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    reward: options.Reward = None,
-    layout: options.Layout = None,
-    constants: options.Constants = None,
     max_sweeps: options.Sweeps = None,
-    max_memory: options.Memory = None,
+    progress: Progress,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """Is the policy optimal, and do the claims hold?
 
     With no argument, verify the paper's theorems on one bundled instance in each kind of time.
     """
-    criterion = Criterion.of(discount, discount_rate, horizon)
-    matrix = options.MatrixOptions(minimize, maximize, reward, layout, constants)
     results = []
     for each in ["case1", "table2"] if source is None else [source]:
-        subject = options.loaded(each, settings, matrix=matrix, criterion=criterion)
-        with working(max_memory) as progress:
-            found = mdpcheck.verify(
-                subject, policy, mdp=mdp, properties=properties or (), max_sweeps=max_sweeps, progress=progress
-            )
+        subject = given.load(each, progress=progress)
+        found = mdpcheck.verify(
+            subject, policy, mdp=mdp, properties=properties or (), max_sweeps=max_sweeps, progress=progress
+        )
         results.append(found.to_dict())
     worst = min(results, key=lambda result: ("refuted", "inconclusive", "optimal").index(result["outcome"]))
-
-    def content() -> list[Block]:
-        if source is None:
-            return _overview(subject, results, verbose)
-        return subject.verdict_screen(
-            worst, options.as_typed(source, settings, policy, mdp, matrix, criterion=criterion), verbose
+    if source is None:
+        return Result(
+            worst["outcome"], lambda: worst | {"results": results}, lambda: _overview(subject, results, verbose)
         )
-
-    finish(worst["outcome"], as_json, lambda: worst if source else worst | {"results": results}, content)
+    arguments = given.as_typed(source, policy, mdp)
+    return Result(worst["outcome"], lambda: worst, lambda: subject.verdict_screen(worst, arguments, verbose))
 
 
 def _overview(subject: "Subject[Any]", results: list[dict[str, Any]], verbose: bool) -> list[Block]:
@@ -78,12 +64,10 @@ def _overview(subject: "Subject[Any]", results: list[dict[str, Any]], verbose: b
 
 
 def diff(
+    *,
     source: options.Source,
     policy: options.Policy = None,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    given: options.SubjectOptions,
     kind: Annotated[
         list[str] | None,
         Option(metavar="K", help="Only these states: recurrent, transient, tied or bound-limited. May be repeated."),
@@ -95,58 +79,46 @@ def diff(
     state: Annotated[
         str | None, Option(metavar="S", help="Show each action's regret in one state: queue=1,position=3.")
     ] = None,
-    csv: Annotated[str | None, Option(metavar="FILE", help="Save every state that does not simply agree.")] = None,
-    plot: Annotated[
-        str | None, Option(metavar="FILE", help="Draw both policies and the regret: .png, .svg or .pdf.")
-    ] = None,
+    csv: Annotated[str | None, file_option(help="Save every state that does not simply agree.")] = None,
+    plot: Annotated[str | None, plot_option("both policies and the regret")] = None,
     axes: options.Axes = None,
     at: options.At = None,
     graph: Annotated[
-        str | None, Option(metavar="FILE", help="For an instance: the candidate's moves, as a picture or .graphml.")
+        str | None,
+        file_option(help="For an instance: the candidate's moves, as a picture or .graphml.", endings=GRAPH_FORMATS),
     ] = None,
-    save_optimal: Annotated[str | None, Option(metavar="FILE", help="Save the optimal policy as CSV.")] = None,
+    save_optimal: Annotated[str | None, file_option(help="Save the optimal policy as CSV.")] = None,
     mdp: options.Mdp = "auto",
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    reward: options.Reward = None,
-    layout: options.Layout = None,
-    constants: options.Constants = None,
     max_sweeps: options.Sweeps = None,
-    max_memory: options.Memory = None,
+    progress: Progress,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """Where do the policy and the optimum differ, and what does it cost?"""
-    criterion = Criterion.of(discount, discount_rate, horizon)
-    matrix = options.MatrixOptions(minimize, maximize, reward, layout, constants)
     outputs = (csv, plot, graph, save_optimal)
-    subject = options.loaded(source, settings, *outputs, matrix=matrix, criterion=criterion)
-    picture: dict[str, Any] = options.axes(axes) | {"at": options.fields(at, "--at")}
+    subject = given.load(source, *outputs, progress=progress)
+    picture = options.picture(axes, at)
     filters = subject.diff_filters(queue or [])
     if graph:
-        subject.require_graph()
+        subject.graph_drawing()  # refuses before the work is done
     whole, fields = subject.state_named(state) if state else ((), {})
     results = verification.results
     results.require_kinds(kind or ())
     protect([policy], *outputs)
-    for path, formats in ((plot, FORMATS), (graph, GRAPH_FORMATS)):
-        if path:
-            suffix_of(path, formats)
-    with working(max_memory) as progress:
-        found: Any = mdpcheck.diff(subject, policy, mdp=mdp, max_sweeps=max_sweeps, progress=progress)
-        with naming("--state"):
-            q_values = found.q_values(*whole, **fields) if state else {}
-        if csv:
-            found.save(csv, kind or results.KINDS, **filters)
-        if plot:
-            mdpcheck.plot_regret(found, plot, **picture)
-        if graph:
-            mdpcheck.plot_graph(found, graph)
-        if save_optimal:
-            with naming("--save-optimal"):
-                found._save_optimal(save_optimal)
 
-    def content() -> list[Block]:
+    found: Any = mdpcheck.diff(subject, policy, mdp=mdp, max_sweeps=max_sweeps, progress=progress)
+    with naming("--state"):
+        q_values = found.q_values(*whole, **fields) if state else {}
+    if csv:
+        found.save(csv, kind or results.KINDS, **filters)
+    if plot:
+        mdpcheck.plot_regret(found, plot, **picture)
+    if graph:
+        mdpcheck.plot_graph(found, graph)
+    if save_optimal:
+        with naming("--save-optimal"):
+            found._save_optimal(save_optimal)
+
+    def screen() -> list[Block]:
         closing = wrote(*outputs)
         if state:
             closing = report.models.regrets(state, q_values, None if verbose else rows or 8) + closing
@@ -157,48 +129,23 @@ def diff(
 
     finite = {str(action): regret if regret < math.inf else None for action, regret in q_values.items()}
     extra = {"q_values": finite} if state else {}
-    finish(
-        found.verification.outcome,
-        as_json,
-        lambda: found.to_dict(kind or results.DIFFERING, **filters) | extra,
-        content,
+    return Result(
+        found.verification.outcome, lambda: found.to_dict(kind or results.DIFFERING, **filters) | extra, screen
     )
 
 
-def _with_title(claim: Any) -> str:
-    return claim.detail if claim.detail.startswith(claim.title) else f"{claim.title}. {claim.detail}"
-
-
 def structure(
+    *,
     source: options.Source,
-    settings: options.Set = None,
-    discount: options.Discount = None,
-    discount_rate: options.DiscountRate = None,
-    horizon: options.Horizon = None,
+    given: options.SubjectOptions,
     properties: options.Property = None,
-    minimize: options.Minimize = False,
-    maximize: options.Maximize = False,
-    reward: options.Reward = None,
-    layout: options.Layout = None,
-    constants: options.Constants = None,
     max_sweeps: options.Sweeps = None,
-    max_memory: options.Memory = None,
+    progress: Progress,
     verbose: options.Verbose = False,
-    as_json: options.Json = False,
-) -> None:
+) -> Result:
     """What is true of the optimal policy and its values: monotone, convex, a threshold, and so on."""
-    criterion = Criterion.of(discount, discount_rate, horizon)
-    matrix = options.MatrixOptions(minimize, maximize, reward, layout, constants)
-    subject = options.loaded(source, settings, matrix=matrix, criterion=criterion)
-    with working(max_memory) as progress:
-        found = mdpcheck.structure(subject, max_sweeps=max_sweeps, progress=progress)
+    found = mdpcheck.structure(given.load(source, progress=progress), max_sweeps=max_sweeps, progress=progress)
     if properties:
         found = found._only(properties)
-
-    def content() -> list[Block]:
-        if not properties:
-            return [Heading(found.name), *report.models.structure(found, verbose)]
-        told = [Finding(each.status, _with_title(each)) for each in found.properties]
-        return [Heading(found.name), *told, *map(Text, found.notes), Text(found.reach)]
-
-    finish("done", as_json, found.to_dict, content)
+        return Result("done", found.to_dict, lambda: report.models.chosen_properties(found))
+    return Result("done", found.to_dict, lambda: report.models.structure(found, verbose))

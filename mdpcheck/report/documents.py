@@ -1,9 +1,8 @@
 """What the report of a model holds, and that of a suite of one, and in what order."""
 
-from collections import Counter
 from collections.abc import Sequence
 from functools import partial
-from typing import TYPE_CHECKING, NamedTuple
+from typing import TYPE_CHECKING
 
 from mdpcheck.certificates.result import Proof
 from mdpcheck.display import listing
@@ -12,9 +11,8 @@ from mdpcheck.model.base import Model, bounds_of, criterion_of, description_of, 
 from mdpcheck.model.sources import text_of
 from mdpcheck.report import evidence, models, state_plots, suite_plots, suites
 from mdpcheck.report.blocks import Block, Code, Columns, Formula, Heading, Items, Picture, Text, Typeset
-from mdpcheck.report.findings import Findings
+from mdpcheck.report.evidence import MOST_LISTED, Document, Findings, Sections
 from mdpcheck.report.wording import Facts, interval, quantity
-from mdpcheck.shell import command_line, quoted
 from mdpcheck.solvers.criteria import AVERAGE, Criterion
 from mdpcheck.suite.results import SuiteResults
 from mdpcheck.verification.results import Claim, terms_in_words
@@ -24,18 +22,10 @@ if TYPE_CHECKING:
     from mdpcheck.verification.differences import Diff
     from mdpcheck.verification.structure.analysis import Structure
 
-_MOST_LISTED = 2000
 _MOST_FAILING = 8
 _ALWAYS_OPEN = "Any other parameters. Each check is about the numbers of one instance."
 _BEYOND = "Anything outside the bounds. Their effect is estimated, not proved."
 _BEYOND_THE_THEOREM = "Outside the bounds, anything more than the theorem states."
-
-
-class About(NamedTuple):
-    """A subject's own sections."""
-
-    description: list[Block]
-    appendix: list[Block]
 
 
 def _paragraphs(description: str) -> list[Block]:
@@ -178,36 +168,28 @@ def _differences(diff: "Diff") -> list[Block]:
     ]
 
 
-def about_model(model: Model, result: Facts) -> About:
+def of_model(model: Model, findings: Findings, structure: "Structure", theorem: Sequence[str]) -> Sections:
+    """`theorem` states what is proved with no bounds, if anything is."""
+    result = findings.diff.verification.to_dict()
     automatic = [name for name in bounds_of(model) if name not in result["instance"]]
     description = [
         *_paragraphs(description_of(type(model))),
         *_parameters(result, automatic),
         *_method(in_continuous_time(model), model.objective, criterion_of(model)),
     ]
-    return About(description, _listing(text_of(type(model))))
+    if theorem:
+        description += [Heading("The theorem"), Text(theorem[-1]), Items(theorem[:-1])]
+    return _sections(findings, description, structure, bool(theorem))._replace(appendix=_listing(text_of(type(model))))
 
 
-def about_matrix(mdp: "MDP", objective: str, criterion: Criterion) -> About:
+def of_matrix(mdp: "MDP", findings: Findings, structure: "Structure", criterion: Criterion) -> Sections:
     size = "It has {states:,} states, {pairs:,} state-action pairs and {transitions:,} transitions."
-    return About([Text(size.format(**mdp.to_dict())), *_method(False, objective, criterion)], [])
+    method = _method(False, findings.diff.verification.objective, criterion)
+    return _sections(findings, [Text(size.format(**mdp.to_dict())), *method], structure, has_theorem=False)
 
 
-def of_subject(
-    findings: Findings, about: About, structure: "Structure", theorem: Sequence[str], arguments: str
-) -> tuple[str, list[Block]]:
-    """The report of a model or a matrix.
-
-    `theorem` states what is proved with no bounds, if anything is. `arguments` name the subject on a command line.
-    """
-    verification = findings.diff.verification
-    proof = findings.proof
-    result = verification.to_dict()
-    if findings.policy is not None:
-        arguments += f" --policy {quoted(findings.policy)}"
-    proved: list[Block] = [Heading("The theorem"), Text(theorem[-1]), Items(theorem[:-1])] if theorem else []
-    verdict, *caveats = models.finding(result)
-    opening = [verdict, *evidence.contradictions(findings), *caveats, Text(result["reach"])]
+def _sections(findings: Findings, description: list[Block], structure: "Structure", has_theorem: bool) -> Sections:
+    result = findings.diff.verification.to_dict()
     family = models.family(result, max(7, 1 + 2 * len(result["candidate_parameters"])))
     if family:
         family.insert(
@@ -216,24 +198,17 @@ def of_subject(
     claims: list[Block] = [Heading("The claims"), models.claim_rows(result["claims"])] if result["claims"] else []
     limits = [
         _ALWAYS_OPEN,
-        *([_BEYOND_THE_THEOREM if theorem else _BEYOND] if result["scope"] == "bounded" else []),
+        *([_BEYOND_THE_THEOREM if has_theorem else _BEYOND] if result["scope"] == "bounded" else []),
         _other_criteria(Criterion.named_in(result)),
     ]
     is_proved = result["bounds"] and result["scope"] == "unbounded"
-    if not is_proved and (isinstance(proof, str) or proof.verdict == "bounded"):
+    if not is_proved and not findings.is_exact:
         limits.append(
             "Exact equality. In floating point, a regret of a ten-billionth of the average or less counts as a tie."
         )
-    commands = [f"mdpcheck report {arguments}{'' if findings.crosscheck else ' --quick'} -o report.html"]
-    if theorem:
-        commands += [f"mdpcheck prove {arguments} -o unbounded.json.gz", "mdpcheck check unbounded.json.gz"]
-    if isinstance(proof, Proof):
-        commands += [f"mdpcheck certify {arguments} -o finite.json.gz", "mdpcheck check finite.json.gz"]
-    return f"Verification of {verification.name}", [
-        *opening,
+    body = [
         Heading("The model"),
-        *about.description,
-        *proved,
+        *description,
         Heading("The policy and the optimum"),
         *family,
         *_differences(findings.diff),
@@ -243,23 +218,9 @@ def of_subject(
         Heading("The effect of the bounds"),
         *_bounds(result),
         Heading("The certificate"),
-        *_certificate(proof),
-        *evidence.crosscheck_section(findings),
-        Heading("What is not proved"),
-        Items(limits),
-        *evidence.reproduction(*commands),
-        *about.appendix,
+        *_certificate(findings.proof),
     ]
-
-
-def _claim_counts(suite: SuiteResults) -> list[Block]:
-    tally: dict[str, Counter[str]] = {}
-    for result in suite._done:
-        for claim in (*result["claims"], *result["properties"]):
-            tally.setdefault(claim["id"], Counter())[claim["status"]] += 1
-    statuses = ("holds", "fails", "undecided")
-    rows = [[id, *(str(count[status]) for status in statuses)] for id, count in tally.items()]
-    return [Heading("The claims"), Columns("lrrr", ["Claim", *map(str.capitalize, statuses)], rows)] if rows else []
+    return Sections(body, limits, has_theorem)
 
 
 def _shared_parameters(suite: SuiteResults) -> list[Block]:
@@ -283,33 +244,24 @@ def _results(suite: SuiteResults) -> list[Block]:
     ]
     if suite_plots.factor_values(suite) and suite.settings["policy"] != "optimal":
         blocks.append(Picture("gaps", "The gap to the optimum.", partial(suite_plots.gaps, suite, ())))
-    return blocks + _claim_counts(suite)
+    return blocks + evidence.claim_counts(suite, "id", ("holds", "fails", "undecided"))
 
 
-def of_model_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
-    model, done = suite.model or {}, suite._done
+def of_model_suite(suite: SuiteResults) -> Document:
+    model = suite.model or {}
+    done = suite._done
     blocks: list[Block] = [
         suites.finding(suite, suites.reach(suite)),
         Heading("The model"),
         *_paragraphs(model.get("description", "")),
     ]
     if done:
-        title = "Every solved instance" if len(done) <= _MOST_LISTED else f"The first {_MOST_LISTED:,} solved instances"
-        blocks += [*_results(suite), Heading(title), suites.instance_rows(suite, _MOST_LISTED)]
+        blocks += [*_results(suite), evidence.instances_heading(len(done)), suites.instance_rows(suite, MOST_LISTED)]
     noted = [f"{result['name']}: {note}" for result in done for note in result["notes"]]
     if noted:
         blocks += [Heading("Caveats"), Items(noted[:60])]
     if failed := [result for result in suites.failures(suite) if suites.needs_a_word(result)]:
         blocks += [Heading("Failed claims, and instances with no verdict"), *suites.failure_rows(failed, 60)]
-    command = ["mdpcheck", "suite", suite.source, "--policy", suite.settings["policy"]]
-    command += [word for id in suite.settings["properties"] for word in ("--property", id)]
-    command += Criterion(**suite.settings.get("criterion_options", {})).as_options()
     others = _other_criteria(AVERAGE) if suite.criterion == "average" else "Any other discount or horizon."
-    return f"Verification of the suite {suite.name}", [
-        *blocks,
-        Heading("What is not proved"),
-        Items([_ALWAYS_OPEN, *([_BEYOND] if suites.reach(suite) else []), others]),
-        *evidence.reproduction(command_line([*command, "--out", "results"]), "mdpcheck report results -o report.html"),
-        Text(f"The results are from mdpcheck {suite.package}. A suite makes no certificates and no cross-checks."),
-        *_listing(model.get("source", "")),
-    ]
+    limits = [_ALWAYS_OPEN, *([_BEYOND] if suites.reach(suite) else []), others]
+    return evidence.of_suite(suite, blocks, limits, _listing(model.get("source", "")))

@@ -1,30 +1,138 @@
-"""The blocks that any report has: its cross-checks, and how to repeat it."""
+"""What the report of any subject holds around its own sections: the verdict, the cross-checks, and how to repeat it."""
 
 import platform
+from collections import Counter
+from collections.abc import Sequence
+from dataclasses import dataclass
 from importlib.metadata import version
+from typing import TYPE_CHECKING, NamedTuple
 
+from mdpcheck.certificates.result import Proof
 from mdpcheck.display import plural
 from mdpcheck.report.blocks import Block, Code, Columns, Finding, Heading, Items, Text
-from mdpcheck.report.findings import Findings
 from mdpcheck.report.wording import Facts, figure
+from mdpcheck.shell import command_line
+from mdpcheck.solvers.criteria import Criterion
 from mdpcheck.verification.results import gain_in
 from mdpcheck.version import __version__
 
+if TYPE_CHECKING:
+    from mdpcheck.suite.results import SuiteResults
+    from mdpcheck.verification.crosschecks import Crosscheck
+    from mdpcheck.verification.differences import Diff
 
-def contradictions(findings: Findings) -> list[Block]:
-    """What speaks against the verdict, to stand right after it."""
-    blocks: list[Block] = []
-    if findings.contradicted:
-        sentence = "The exact certificate refutes the candidate, by less than floating point shows."
-        blocks.append(Finding("suboptimal", sentence))
-    if findings.crosscheck and findings.crosscheck.outcome == "disagree":
-        blocks.append(Finding("disagree", "A cross-check disagrees with the solver, so do not rely on this verdict."))
-    return blocks
+MOST_LISTED = 2000
+"""Instances, in the report of a suite."""
 
 
-def crosscheck_section(findings: Findings) -> list[Block]:
-    checks = crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]
-    return [Heading("Cross-checks"), *checks]
+class Document(NamedTuple):
+    """A report, and the facts that `write_report` returns."""
+
+    title: str
+    blocks: list[Block]
+    facts: dict[str, str]
+
+
+@dataclass(frozen=True)
+class Findings:
+    diff: "Diff"
+    proof: Proof | str
+    """The certificate of the finite MDP, or why there is none."""
+    crosscheck: "Crosscheck | None"
+
+    @property
+    def is_exact(self) -> bool:
+        """Whether a certificate decides the verdict in exact arithmetic."""
+        return isinstance(self.proof, Proof) and self.proof.verdict != "bounded"
+
+    def contradictions(self) -> list[Block]:
+        """What speaks against the verdict."""
+        blocks: list[Block] = []
+        is_refuted = isinstance(self.proof, Proof) and self.proof.verdict == "suboptimal"
+        if is_refuted and self.diff.verification.verdict == "optimal":
+            sentence = "The exact certificate refutes the candidate, by less than floating point shows."
+            blocks.append(Finding("suboptimal", sentence))
+        if self.crosscheck and self.crosscheck.outcome == "disagree":
+            blocks.append(
+                Finding("disagree", "A cross-check disagrees with the solver, so do not rely on this verdict.")
+            )
+        return blocks
+
+
+class Sections(NamedTuple):
+    """A subject's own part of its report."""
+
+    body: list[Block]
+    limits: list[str]
+    """What is not proved."""
+    has_theorem: bool
+    """Whether anything is proved with no bounds."""
+    appendix: Sequence[Block] = ()
+
+
+def of_subject(findings: Findings, finding: list[Block], own: Sections, arguments: str) -> Document:
+    """`finding` is the verdict with its caveats. `arguments` name the subject and the policy on a command line."""
+    result = findings.diff.verification
+    facts: dict[str, str] = {"outcome": "refuted" if findings.contradictions() else result.outcome}
+    choice = ""
+    if mdp := getattr(result, "mdp", None):
+        facts["mdp"] = mdp
+        choice = " --mdp reduced" if mdp == "reduced" else ""
+    commands = [f"mdpcheck report {arguments}{choice}{'' if findings.crosscheck else ' --quick'} -o report.html"]
+    if own.has_theorem:
+        commands += [f"mdpcheck prove {arguments} -o unbounded.json.gz", "mdpcheck check unbounded.json.gz"]
+    if isinstance(findings.proof, Proof):
+        commands += [f"mdpcheck certify {arguments}{choice} -o finite.json.gz", "mdpcheck check finite.json.gz"]
+    verdict, *caveats = finding
+    blocks = [
+        verdict,
+        *findings.contradictions(),
+        *caveats,
+        Text(result.reach),
+        *own.body,
+        Heading("Cross-checks"),
+        *(crosschecks(findings.crosscheck.to_dict()) if findings.crosscheck else [Text("None was run.")]),
+        Heading("What is not proved"),
+        Items(own.limits),
+        *reproduction(*commands),
+        *own.appendix,
+    ]
+    facts |= {"scope": result.scope, "reach": result.reach, "criterion": result.criterion}
+    return Document(f"Verification of {result.name or 'an instance'}", blocks, facts)
+
+
+def of_suite(suite: "SuiteResults", body: list[Block], limits: list[str], appendix: Sequence[Block] = ()) -> Document:
+    settings = suite.settings
+    command = ["mdpcheck", "suite", suite.source, "--policy", settings["policy"]]
+    for id in settings.get("properties", ()):
+        command += ["--property", id]
+    if settings.get("mdp", "auto") != "auto":
+        command += ["--mdp", settings["mdp"]]
+    command += Criterion(**settings.get("criterion_options", {})).as_options()
+    blocks = [
+        *body,
+        Heading("What is not proved"),
+        Items(limits),
+        *reproduction(command_line([*command, "--out", "results"]), "mdpcheck report results -o report.html"),
+        Text(f"The results are from mdpcheck {suite.package}. A suite makes no certificates and no cross-checks."),
+        *appendix,
+    ]
+    return Document(f"Verification of the suite {suite.name}", blocks, {"outcome": suite.outcome})
+
+
+def claim_counts(suite: "SuiteResults", key: str, statuses: Sequence[str]) -> list[Block]:
+    """How often each claim, named by its `key`, has each status."""
+    tally: dict[str, Counter[str]] = {}
+    for result in suite._done:
+        for claim in (*result["claims"], *result.get("properties", ())):
+            tally.setdefault(claim[key], Counter())[claim["status"]] += 1
+    rows = [[name, *(str(count[status]) for status in statuses)] for name, count in tally.items()]
+    table = Columns("p" + "r" * len(statuses), ["Claim", *map(str.capitalize, statuses)], rows)
+    return [Heading("The claims"), table] if rows else []
+
+
+def instances_heading(count: int) -> Heading:
+    return Heading("Every solved instance" if count <= MOST_LISTED else f"The first {MOST_LISTED:,} solved instances")
 
 
 def crosschecks(result: Facts, verbose: bool = True) -> list[Block]:

@@ -52,20 +52,31 @@ def _telling_states(found: "Optimum", limit: int) -> tuple[list[Any], str]:
     return view.states.take(often[np.lexsort(view.states.rows[often].T[::-1])]), "most visited"
 
 
-def optimum(found: "Optimum", limit: int | None, beside: list[Block]) -> list[Block]:
-    what = f"The {found._what}"
+def optimum(found: "Optimum", limit: int | None, verbose: bool, closing: list[Block]) -> list[Block]:
+    """The screen of `solve`, which ends with `closing`. With no `limit`, as many states as fit."""
+    opening: list[Block] = [Heading(found.name)] if found.name else []
+    if verbose and found.bounds:
+        steps = [vars(step) for step in found.truncations]
+        closing = [truncations(steps, average_of(found.objective, found.criterion)), *closing]
+    notes = [Text(note) for note in found.notes]
     if not found.converged:
-        return [Finding("inconclusive", f"{what} was not found: {found.reason}."), *map(Text, found.notes)]
+        return [
+            *opening,
+            Finding("inconclusive", f"The {found._what} was not found: {found.reason}."),
+            *notes,
+            *closing,
+        ]
     value = average(vars(found)) if found.name else f"{interval(vars(found))} from the initial state"
-    opening: list[Block] = [Finding("solved", f"{what} is {value}."), *map(Text, found.notes)]
-    limit = limit or rows_left(*opening, *beside, Text("the closing line"))
+    opening += [Finding("solved", f"The {found._what} is {value}."), *notes]
+    limit = limit or rows_left(*opening, *closing, Text("the closing line"))
+    return [*opening, *_optimal_actions(found, limit), *closing]
+
+
+def _optimal_actions(found: "Optimum", limit: int) -> list[Block]:
     states, which = _telling_states(found, limit)
     right = _fields([found.policy[state] for state in states], "Action")
-    right = (
-        right
-        if "Action" in right
-        else {f"Action: {name}" if i == 0 else f"{name} ": part for i, (name, part) in enumerate(right.items())}
-    )
+    if "Action" not in right:
+        right = {f"Action: {name}" if i == 0 else f"{name} ": part for i, (name, part) in enumerate(right.items())}
     if np.ptp(found._view.wide.gains) > found._view.wide.tolerance:
         right["Average"] = [figure(found.gains[state], 7) for state in states]
     closing = [found.reach] if found.name else []
@@ -79,7 +90,7 @@ def optimum(found: "Optimum", limit: int | None, beside: list[Block]) -> list[Bl
         closing.append(
             f"These are the {which} {len(states)} of {len(found.policy):,} states; -o FILE saves every action."
         )
-    return [*opening, _columns(_fields(states, "State"), right), *([Text(" ".join(closing))] if closing else [])]
+    return [_columns(_fields(states, "State"), right), *([Text(" ".join(closing))] if closing else [])]
 
 
 def truncations(steps: Sequence[Facts], what: str) -> Columns:
@@ -122,7 +133,7 @@ def _way(steps: Sequence[str]) -> list[Block]:
     return [Heading("The shortest way to the worst state"), Items(steps)] if steps else []
 
 
-def comparison(found: "PolicyComparison", limit: int | None, verbose: bool, beside: list[Block]) -> list[Block]:
+def comparison(found: "PolicyComparison", limit: int | None, verbose: bool, closing: list[Block]) -> list[Block]:
     optimum = found.optimal
     text = sentence(
         found.reason if found.verdict == "inconclusive" else f"the policy is {found.verdict}: {found.reason}"
@@ -133,12 +144,13 @@ def comparison(found: "PolicyComparison", limit: int | None, verbose: bool, besi
     blocks: list[Block] = [Finding(found.verdict, text), *map(Text, optimum.notes)]
     rows = [row for row in found.differences if verbose or limit or row.kind != "transient"]
     if rows and optimum.converged:
-        shown, total = rows[: limit or rows_left(*blocks, *beside, Text("the legend"))], sum(row.share for row in rows)
+        shown = rows[: limit or rows_left(*blocks, *closing, Text("the legend"))]
+        total = sum(row.share for row in rows)
         more = "" if verbose else " For the way to the worst state, add --verbose."
         blocks += [_difference_table(shown, total, found.criterion), Text(_legend(shown, len(rows), total) + more)]
     if verbose:
         blocks += _way([f"In state {state}, take {action}." for state, action in found.witness])
-    return blocks
+    return blocks + closing
 
 
 def scope_of(result: Facts) -> str:
@@ -228,9 +240,10 @@ def counts(result: Facts) -> Text:
     return Text(f"Of the {result['states']:,} {states}, {'; '.join(found)}.")
 
 
-def verification(result: Facts, arguments: str, verbose: bool, beside: list[Block]) -> list[Block]:
+def verification(result: Facts, arguments: str, verbose: bool) -> list[Block]:
     """One screen, or with `verbose` all that was found. `arguments` name the model and the policy on a command line."""
-    opening, claims = finding(result), [*result["claims"], *result["properties"]]
+    opening = [Heading(result["name"]), *finding(result)]
+    claims = [*result["claims"], *result["properties"]]
     steps = [truncations(result["truncations"], quantity(result))] if result["bounds"] else []
     if not result["converged"]:
         advice = "If the system is stable, set the bounds with --set. If a bound is a real limit, make it a parameter."
@@ -245,7 +258,7 @@ def verification(result: Facts, arguments: str, verbose: bool, beside: list[Bloc
         names = listing(held) if len(held) <= 3 else f"{len(held)} of them"
         onward = f"Of the claims, {names} {'holds' if len(held) == 1 else 'hold'}. {onward}"
     closing: list[Block] = [Text(result["reach"]), Text(onward)]
-    most = min(max(5, 1 + 2 * len(result["candidate_parameters"])), rows_left(*beside, *opening, *closing))
+    most = min(max(5, 1 + 2 * len(result["candidate_parameters"])), rows_left(*opening, *closing))
     return [*opening, *family(result, most), *closing]
 
 
@@ -271,6 +284,23 @@ def way_to_the_worst(diff: "Diff") -> list[Block]:
     return _way(diff.witness) if diff.verification.differing_states else []
 
 
+def diff_screen(
+    diff: "Diff", kinds: list[str] | None, limit: int | None, verbose: bool, closing: list[Block]
+) -> list[Block]:
+    """It ends with `closing`. With no `limit`, it has as many rows as fit."""
+    result = diff.verification.to_dict()
+    opening = finding(result)
+    if not result["converged"]:
+        return opening + closing
+    if verbose:
+        listed = differences(diff, kinds, limit or 20)
+        return [*opening, Text(result["reach"]), counts(result), *listed, *way_to_the_worst(diff), *closing]
+    onward = " For the shortest way to the worst state, add --verbose." if result["differing_states"] else ""
+    reach = Text(result["reach"] + onward)
+    limit = limit or rows_left(*opening, *closing, Text("the legend"), reach)
+    return [*opening, *differences(diff, kinds, limit), reach, *closing]
+
+
 def regrets(state: str, by_action: dict[Any, float], most: int | None) -> list[Block]:
     best = set(sorted(by_action, key=by_action.__getitem__)[:most])
     rows = [[_brief(action), figure(regret, 6)] for action, regret in by_action.items() if action in best]
@@ -280,9 +310,18 @@ def regrets(state: str, by_action: dict[Any, float], most: int | None) -> list[B
     return [Heading(title), Columns("rr", ["Action", "Regret"], rows)]
 
 
+def chosen_properties(found: "Structure") -> list[Block]:
+    blocks: list[Block] = [Heading(found.name)]
+    for each in found.properties:
+        text = each.detail if each.detail.startswith(each.title) else f"{each.title}. {each.detail}"
+        blocks.append(Finding(each.status, text))
+    return [*blocks, *map(Text, found.notes), Text(found.reach)]
+
+
 def structure(found: "Structure", verbose: bool) -> list[Block]:
     tally = {status: [each for each in found.properties if each.status == status] for status in ("fails", "undecided")}
     blocks: list[Block] = [
+        Heading(found.name),
         Items(found.summary if verbose else found.summary[:10]),
         *map(Text, found.notes),
         Text(found.reach),

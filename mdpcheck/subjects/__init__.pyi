@@ -1,5 +1,4 @@
 from . import model_evaluation as model_evaluation
-from .base import Document as Document
 from .base import Grids as Grids
 from .base import Subject as Subject
 from .instance import InstanceSubject as InstanceSubject

@@ -4,12 +4,13 @@ from __future__ import annotations
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable, Collection, Mapping, Sequence
-from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, TypeVar
+from typing import TYPE_CHECKING, Any, ClassVar, Generic, NamedTuple, Protocol, TypeVar
 
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 from mdpcheck.report.blocks import Block
 from mdpcheck.report.wording import Facts
+from mdpcheck.shell import command_line
 from mdpcheck.solvers.criteria import AVERAGE, Criterion
 from mdpcheck.verification.settings import Settings
 
@@ -21,7 +22,7 @@ if TYPE_CHECKING:
     from mdpcheck.certificates.result import Proof
     from mdpcheck.certificates.theorem import ModelProof
     from mdpcheck.mdp.matrix import MDP
-    from mdpcheck.report.findings import Findings
+    from mdpcheck.report.evidence import Document, Findings, Sections
     from mdpcheck.suite.counterexamples import Space
     from mdpcheck.suite.definition import Entry
     from mdpcheck.suite.job import Question
@@ -34,17 +35,17 @@ if TYPE_CHECKING:
     from mdpcheck.verification.results import Verification
     from mdpcheck.verification.structure.analysis import Structure
 
-E = TypeVar("E")
-"""A subject's evidence: a verification with the solutions behind it."""
 Drawing = Callable[["Figure"], None]
 
 
-class Document(NamedTuple):
-    """A report, and the facts that `write_report` returns."""
+class Evidence(Protocol):
+    """A verification with the solutions behind it."""
 
-    title: str
-    blocks: list[Block]
-    facts: dict[str, str]
+    @property
+    def result(self) -> Verification: ...
+
+
+E = TypeVar("E", bound=Evidence)
 
 
 class Subject(ABC, Generic[E]):
@@ -86,9 +87,6 @@ class Subject(ABC, Generic[E]):
         """Solve it, compare a policy with the optimum, and check its claims. None is its default policy."""
 
     @abstractmethod
-    def verification(self, evidence: E) -> Verification: ...
-
-    @abstractmethod
     def diff(self, evidence: E) -> Diff: ...
 
     @abstractmethod
@@ -100,8 +98,11 @@ class Subject(ABC, Generic[E]):
         """The certificate for a report, or why that has none."""
 
     @abstractmethod
-    def report_sections(self, evidence: E, findings: Findings, arguments: str | None, settings: Settings) -> Document:
-        """`arguments` name the subject on a command line, if they are known."""
+    def report_sections(self, evidence: E, findings: Findings, settings: Settings) -> Sections: ...
+
+    def arguments(self) -> str:
+        """How a report names it on a command line, if it was given as an object."""
+        return command_line(["instance.toml", *self.criterion.as_options()])
 
     # Its other results.
 
@@ -156,7 +157,7 @@ class Subject(ABC, Generic[E]):
     # How it is shown.
 
     @abstractmethod
-    def finding(self, result: Facts) -> list[Block]:
+    def finding(self, result: Facts, verbose: bool = False) -> list[Block]:
         """A verdict with its caveats."""
 
     @abstractmethod
@@ -181,22 +182,16 @@ class Subject(ABC, Generic[E]):
     @abstractmethod
     def regret_drawing(self, diff: Any, axes: Sequence[str], at: Mapping[str, Any]) -> Drawing: ...
 
-    def require_graph(self) -> None:
+    def graph_drawing(self) -> Callable[[Any, Figure], None]:
+        """What draws the candidate's moves from a Diff."""
         raise InputError(f"--graph is for an instance of the assembly system, not {self.noun}. Leave it out.")
-
-    def graph(self, diff: Any) -> Any:
-        """The candidate's moves, as a networkx graph. Only after `require_graph`, like the next."""
-        return diff.graph()
-
-    def graph_drawing(self, diff: Any) -> Drawing:
-        raise NotImplementedError
 
     def proof_screen(self, proof: Any, output: str | None, arguments: str) -> tuple[str, list[Block]]:
         """The outcome of `prove`, and its screen."""
         raise NotImplementedError
 
-    def advice_on_certificate(self, is_refuted: bool, arguments: str) -> list[str]:
-        return [f"To see where the policy loses: mdpcheck diff {arguments}"] if is_refuted else []
+    def advice_after_certificate(self, arguments: str) -> list[Block]:
+        return []
 
 
 class SuiteSummary(NamedTuple):

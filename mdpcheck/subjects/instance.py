@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Collection, Mapping, Sequence
+from collections.abc import Callable, Collection, Mapping, Sequence
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
@@ -14,28 +14,28 @@ from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
 from mdpcheck.assembly.reports import verdicts
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.instance_files import to_toml
-from mdpcheck.assembly.system.myopic import survival
 from mdpcheck.assembly.verdicts.preparation import prepare
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 from mdpcheck.report import proofs
-from mdpcheck.report.blocks import Block, Heading, Text
+from mdpcheck.report.blocks import Block, Text
 from mdpcheck.report.wording import Facts
 from mdpcheck.solvers.criteria import Criterion
-from mdpcheck.subjects.base import Document, Drawing, Grids, Subject
+from mdpcheck.subjects.base import Drawing, Grids, Subject
 from mdpcheck.verification.settings import Settings
 
 if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
     from mdpcheck.assembly.verdicts.differences import AssemblyDiff
     from mdpcheck.assembly.verdicts.evidence import Evidence
     from mdpcheck.certificates.result import Proof
     from mdpcheck.mdp.matrix import MDP
-    from mdpcheck.report.findings import Findings
+    from mdpcheck.report.evidence import Findings, Sections
     from mdpcheck.verification.crosschecks import Crosscheck
     from mdpcheck.verification.evaluation.results import Evaluation, Simulation
     from mdpcheck.verification.optimum import Optimum
-    from mdpcheck.verification.results import Verification
     from mdpcheck.verification.structure.analysis import Structure
 
 _MOST_CERTIFIED = 400_000  # states
@@ -67,9 +67,6 @@ class InstanceSubject(Subject["Evidence"]):
                 "for an instance of the assembly system, the properties come from structure. Leave them out."
             )
         return gather_evidence(self.source, _or_myopic(policy), settings.max_sweeps, settings.progress, settings.mdp)
-
-    def verification(self, evidence: Evidence) -> Verification:
-        return evidence.result
 
     def diff(self, evidence: Evidence) -> AssemblyDiff:
         return assembly.verdicts.differences.AssemblyDiff(evidence)
@@ -109,10 +106,8 @@ class InstanceSubject(Subject["Evidence"]):
             self.source, path, _or_myopic(policy), mdp=settings.mdp, progress=settings.progress
         )
 
-    def advice_on_certificate(self, is_refuted: bool, arguments: str) -> list[str]:
-        if is_refuted:
-            return super().advice_on_certificate(is_refuted, arguments)
-        return [f"For a proof with no bounds, try: mdpcheck prove {arguments}"]
+    def advice_after_certificate(self, arguments: str) -> list[Block]:
+        return [Text(f"For a proof with no bounds, try: mdpcheck prove {arguments}")]
 
     def prove(self, path: Any, policy: Any, within: float, seconds: float, settings: Settings) -> UnboundedProof:
         return prove(self.source, path, _or_myopic(policy), progress=settings.progress, seconds=seconds)
@@ -133,16 +128,8 @@ class InstanceSubject(Subject["Evidence"]):
         except InputError as error:
             return str(error)
 
-    def report_sections(
-        self, evidence: Evidence, findings: Findings, arguments: str | None, settings: Settings
-    ) -> Document:
-        own = assembly.reports.findings.Findings(
-            **vars(findings),
-            beyond=survival(evidence.myopic.law)[:: self.source.phases],
-            history=evidence.deciding.solution.history,
-            unbounded=evidence.proof,
-        )
-        return Document(*assembly.reports.documents.of_instance(own, arguments), {"mdp": evidence.result.mdp})
+    def report_sections(self, evidence: Evidence, findings: Findings, settings: Settings) -> Sections:
+        return assembly.reports.documents.of_instance(evidence, findings)
 
     def toml(self, folder: PathLike) -> str:
         return to_toml(self.source.to_dict())
@@ -150,36 +137,16 @@ class InstanceSubject(Subject["Evidence"]):
     def grids(self) -> Grids:
         return subjects.InstanceGrids()
 
-    def heading(self, result: Facts) -> Heading:
-        return Heading(f"{result['name']} ({result['instance']['time']} time)")
-
-    def finding(self, result: Facts) -> list[Block]:
-        return verdicts.finding(result, verbose=False)
+    def finding(self, result: Facts, verbose: bool = False) -> list[Block]:
+        return verdicts.finding(result, verbose)
 
     def verdict_screen(self, result: Facts, arguments: str, verbose: bool) -> list[Block]:
-        heading = self.heading(result)
-        if verbose:
-            return [heading, *verdicts.evidence(result)]
-        return [heading, *verdicts.verification(result, arguments, [heading])]
+        return verdicts.screen(result, arguments, verbose)
 
     def diff_screen(
         self, diff: Any, kinds: list[str] | None, filters: Facts, rows: int | None, verbose: bool, closing: list[Block]
     ) -> list[Block]:
-        differences = assembly.reports.differences
-        result = diff.verification.to_dict()
-        queues = filters["queues"]
-        is_filtered = bool(kinds or queues)
-        opening = verdicts.finding(result, verbose)
-        if verbose:
-            opening += [Text(result["reach"]), *verdicts.targets(result), *verdicts.gains(result)]
-            listing = differences.in_full(
-                diff, diff.groups(kinds or ["recurrent", "transient"], queues), rows or 20, is_filtered
-            )
-        else:
-            listing = differences.in_brief(
-                diff, diff.groups(kinds or ["recurrent"], queues), rows, is_filtered, opening + closing
-            )
-        return opening + listing + closing
+        return assembly.reports.differences.screen(diff, kinds, filters["queues"], rows, verbose, closing)
 
     def diff_filters(self, queues: Collection[str]) -> dict[str, Any]:
         found: set[int] = set()
@@ -211,8 +178,5 @@ class InstanceSubject(Subject["Evidence"]):
             raise InputError("an instance is drawn by queue and position, for each phase. Leave the axes out.")
         return partial(assembly.reports.policy_plots.regret, diff)
 
-    def graph_drawing(self, diff: Any) -> Drawing:
-        return partial(assembly.reports.policy_plots.transitions, diff)
-
-    def require_graph(self) -> None:
-        """An instance has one."""
+    def graph_drawing(self) -> Callable[[Any, Figure], None]:
+        return assembly.reports.policy_plots.transitions

@@ -8,7 +8,8 @@ from mdpcheck.assembly.reports import documents, summaries
 from mdpcheck.assembly.suites.grids import InstanceQuestion, InstanceResults, entries_of
 from mdpcheck.errors import InputError
 from mdpcheck.report import suites
-from mdpcheck.subjects.base import Document, Grids, SuiteSummary
+from mdpcheck.report.evidence import Document
+from mdpcheck.subjects.base import Grids, SuiteSummary
 from mdpcheck.suite.definition import Entry
 from mdpcheck.suite.job import Question
 from mdpcheck.suite.results import SuiteResults
@@ -51,4 +52,4 @@ class InstanceGrids(Grids):
 
     @staticmethod
     def document(results: SuiteResults) -> Document:
-        return Document(*documents.of_suite(results), {"outcome": results.outcome})
+        return documents.of_suite(results)

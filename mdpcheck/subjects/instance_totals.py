@@ -10,8 +10,8 @@ from mdpcheck.assembly.system.models import model_of, policy_for
 from mdpcheck.certificates.result import Proof
 from mdpcheck.certificates.theorem import ModelProof
 from mdpcheck.files import PathLike
-from mdpcheck.shell import command_line
 from mdpcheck.solvers.criteria import Criterion
+from mdpcheck.subjects.base import Subject
 from mdpcheck.subjects.model import ModelSubject
 from mdpcheck.subjects.model_results import ModelEvidence
 from mdpcheck.verification.evaluation.results import Evaluation, Simulation
@@ -42,8 +42,8 @@ class InstanceTotalSubject(ModelSubject):
     def prove(self, path: Any, policy: Any, within: float, seconds: float, settings: Settings) -> ModelProof:
         return super().prove(path, policy_for(self.source, policy), within, seconds, settings)
 
-    def _arguments(self) -> str:
-        return command_line(["instance.toml", *self.criterion.as_options()])
+    def arguments(self) -> str:
+        return Subject.arguments(self)
 
     def toml(self, folder: PathLike) -> str:
         return to_toml(self._instance.to_dict())

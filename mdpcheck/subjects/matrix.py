@@ -15,10 +15,8 @@ from mdpcheck.files import PathLike
 from mdpcheck.formats.storage import read_policy
 from mdpcheck.mdp.matrix import MDP
 from mdpcheck.report import sentences
-from mdpcheck.report.findings import Findings
 from mdpcheck.shell import command_line
 from mdpcheck.solvers.criteria import AVERAGE, Criterion
-from mdpcheck.subjects.base import Document
 from mdpcheck.subjects.sparse import MOST_CERTIFIED, SparseSubject, without_criterion
 from mdpcheck.verification import matrices
 from mdpcheck.verification.better_policy import better_policy
@@ -34,6 +32,7 @@ from mdpcheck.verification.truncation.view import View
 from mdpcheck.verification.verdicts import Judgement
 
 if TYPE_CHECKING:
+    from mdpcheck.report.evidence import Findings, Sections
     from mdpcheck.verification.crosschecks import Crosscheck
 
 
@@ -185,11 +184,9 @@ class MatrixSubject(SparseSubject[MatrixEvidence]):
             self.source, self.name, evidence.policy, self.objective, self.reward, self._own(settings)
         )[1]
 
-    def report_sections(
-        self, evidence: MatrixEvidence, findings: Findings, arguments: str | None, settings: Settings
-    ) -> Document:
-        about = report.documents.about_matrix(self.source, self.objective, self.criterion)
+    def report_sections(self, evidence: MatrixEvidence, findings: Findings, settings: Settings) -> Sections:
         structure = self._structure(evidence.solved, settings)
-        arguments = arguments or command_line(["FILE", f"--{self.objective}", *self.criterion.as_options()])
-        title, blocks = report.documents.of_subject(findings, about, structure, (), arguments)
-        return Document(title, blocks, {})
+        return report.documents.of_matrix(self.source, findings, structure, self.criterion)
+
+    def arguments(self) -> str:
+        return command_line(["FILE", f"--{self.objective}", *self.criterion.as_options()])

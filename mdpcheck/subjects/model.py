@@ -19,11 +19,10 @@ from mdpcheck.model.base import Model, claims_of, criterion_of, in_continuous_ti
 from mdpcheck.model.sources import source_of
 from mdpcheck.report import proofs, sentences
 from mdpcheck.report.blocks import Block
-from mdpcheck.report.findings import Findings
 from mdpcheck.shell import command_line, relative_path
 from mdpcheck.solvers.criteria import Criterion
 from mdpcheck.subjects import model_results
-from mdpcheck.subjects.base import Document, Grids
+from mdpcheck.subjects.base import Grids
 from mdpcheck.subjects.model_results import ModelEvidence
 from mdpcheck.subjects.sparse import MOST_CERTIFIED, SparseSubject, without_criterion
 from mdpcheck.verification.model_optimum import ModelOptimum
@@ -36,6 +35,7 @@ from mdpcheck.verification.verify import examine, settled_optimum
 
 if TYPE_CHECKING:
     from mdpcheck.certificates.theorem import ModelProof
+    from mdpcheck.report.evidence import Findings, Sections
     from mdpcheck.suite.counterexamples import Space
     from mdpcheck.verification.crosschecks import Crosscheck
     from mdpcheck.verification.evaluation.results import Evaluation, Simulation
@@ -168,17 +168,12 @@ class ModelSubject(SparseSubject[ModelEvidence]):
         except InputError:
             return f"a report certifies at most {MOST_CERTIFIED:,} transitions; mdpcheck certify goes further."
 
-    def report_sections(
-        self, evidence: ModelEvidence, findings: Findings, arguments: str | None, settings: Settings
-    ) -> Document:
-        about = report.documents.about_model(self.source, evidence.result.to_dict())
+    def report_sections(self, evidence: ModelEvidence, findings: Findings, settings: Settings) -> Sections:
         structure = model_results.structure_within(evidence.examination.optimum, settings)
         theorem = evidence.proof.statement if evidence.proof and evidence.proof.verdict != "inconclusive" else ()
-        title, blocks = report.documents.of_subject(findings, about, structure, theorem, arguments or self._arguments())
-        return Document(title, blocks, {})
+        return report.documents.of_model(self.source, findings, structure, theorem)
 
-    def _arguments(self) -> str:
-        """The model with its settings, on a command line."""
+    def arguments(self) -> str:
         words = [self._reference(os.curdir) or "model.py"]
         for name, value in self.source.to_dict().items():
             if name in self.source._given:

@@ -9,7 +9,8 @@ from mdpcheck.errors import InputError
 from mdpcheck.model.base import Model, parameters_of, require_known
 from mdpcheck.report import documents, suites
 from mdpcheck.report.blocks import Block
-from mdpcheck.subjects.base import Document, Grids, SuiteSummary
+from mdpcheck.report.evidence import Document
+from mdpcheck.subjects.base import Grids, SuiteSummary
 from mdpcheck.subjects.model_evaluation import suite_result
 from mdpcheck.suite.definition import Entry, expand
 from mdpcheck.suite.models import ModelQuestion, described
@@ -57,4 +58,4 @@ class ModelGrids(Grids):
 
     @staticmethod
     def document(results: SuiteResults) -> Document:
-        return Document(*documents.of_model_suite(results), {"outcome": results.outcome})
+        return documents.of_model_suite(results)

@@ -7,14 +7,13 @@ from typing import Any, Protocol, TypeVar
 from mdpcheck.errors import naming
 from mdpcheck.model.parameters import fields_in, typed_value
 from mdpcheck.report import models, state_plots
-from mdpcheck.report.blocks import Block, Heading, Text
-from mdpcheck.report.wording import Facts, rows_left
+from mdpcheck.report.blocks import Block
+from mdpcheck.report.wording import Facts
 from mdpcheck.shell import command_line
 from mdpcheck.solvers.criteria import Criterion
-from mdpcheck.subjects.base import Drawing, Subject
+from mdpcheck.subjects.base import Drawing, Evidence, Subject
 from mdpcheck.verification.differences import Diff
 from mdpcheck.verification.optimum import Optimum
-from mdpcheck.verification.results import Verification
 from mdpcheck.verification.truncation.view import View
 from mdpcheck.verification.verdicts import Judgement
 
@@ -22,10 +21,7 @@ MOST_CERTIFIED = 300_000
 """The transitions of the largest MDP that a report certifies."""
 
 
-class SparseEvidence(Protocol):
-    @property
-    def result(self) -> Verification: ...
-
+class SparseEvidence(Evidence, Protocol):
     @property
     def judgement(self) -> Judgement: ...
 
@@ -48,34 +44,19 @@ def without_criterion(criterion: Criterion) -> list[str]:
 
 
 class SparseSubject(Subject[S]):
-    def verification(self, evidence: S) -> Verification:
-        return evidence.result
-
     def diff(self, evidence: S) -> Diff:
         return Diff(evidence.result, evidence.judgement, evidence)
 
-    def finding(self, result: Facts) -> list[Block]:
+    def finding(self, result: Facts, verbose: bool = False) -> list[Block]:
         return models.finding(result)
 
     def verdict_screen(self, result: Facts, arguments: str, verbose: bool) -> list[Block]:
-        heading = Heading(result["name"])
-        return [heading, *models.verification(result, arguments, verbose, [heading])]
+        return models.verification(result, arguments, verbose)
 
     def diff_screen(
         self, diff: Diff, kinds: list[str] | None, filters: Facts, rows: int | None, verbose: bool, closing: list[Block]
     ) -> list[Block]:
-        result = diff.verification.to_dict()
-        opening = models.finding(result)
-        if not result["converged"]:
-            return opening + closing
-        if verbose:
-            listing = models.differences(diff, kinds, rows or 20)
-            way = models.way_to_the_worst(diff)
-            return [*opening, Text(result["reach"]), models.counts(result), *listing, *way, *closing]
-        onward = " For the shortest way to the worst state, add --verbose." if result["differing_states"] else ""
-        reach = Text(result["reach"] + onward)
-        limit = rows or rows_left(*opening, *closing, Text("the legend"), reach)
-        return [*opening, *models.differences(diff, kinds, limit), reach, *closing]
+        return models.diff_screen(diff, kinds, rows, verbose, closing)
 
     def state_named(self, text: str) -> tuple[tuple[Any, ...], dict[str, Any]]:
         """By its fields, or whole. Under a horizon, periods_left is one more field."""

@@ -7,11 +7,12 @@ from functools import partial
 from typing import Any, Literal
 
 import numpy as np
+import scipy
 from scipy import sparse
 
 from mdpcheck.display import Table, Tabular, by_column
 from mdpcheck.mdp.matrix import MDP
-from mdpcheck.mdp.types import ACCURACY, Gain
+from mdpcheck.mdp.types import ACCURACY, Floats, Gain
 from mdpcheck.progress import Progress
 from mdpcheck.verification.results import with_values
 
@@ -111,41 +112,46 @@ def toolbox_gain(model: MDP, scale: float) -> float:
     return -float(solver.average_reward) * scale
 
 
-def programme_gain(model: MDP, scale: float) -> float:
-    """Minimise Σ x(s, a)·cost(s, a) over the occupation measures x, with HiGHS."""
-    from scipy.optimize import linprog
+def least_cost(cost: Floats, balance: Any, flow: Floats, methods: Iterable[str]) -> float:
+    """Minimise cost·x over x ≥ 0 with balance·x = flow, by the first of these methods of HiGHS that succeeds."""
+    mass = 1000.0  # HiGHS's tolerances are absolute, so a larger total keeps rare states in sight
+    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "time_limit": 30}
+    for method in methods:
+        found = scipy.optimize.linprog(cost, A_eq=balance, b_eq=mass * flow, method=method, options=options)
+        if found.success:
+            return float(found.fun) / mass
+    raise Skipped(f"HiGHS found no optimum ({found.message})")
 
+
+def programme_gain(model: MDP, scale: float) -> float:
+    """Minimise Σ x(s, a)·cost(s, a) over the occupation measures x."""
     pairs, states = model._matrix.shape
     leaving = sparse.csr_array((np.ones(pairs), np.arange(pairs), model._first), shape=(states, pairs))
     moves = model._matrix * (model._matrix > 2e-9)  # HiGHS would drop these anyway, and leave the rows short
     moves = sparse.diags_array(1 / moves.sum(axis=1)) @ moves
     balance = sparse.vstack([(leaving - moves.T)[1:], np.ones((1, pairs))])  # one balance follows from the rest
-    mass = 1000.0  # HiGHS's tolerances are absolute, so a larger total keeps rare states in sight
-    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "time_limit": 30}
-    for method in ("highs-ipm", "highs-ds"):
-        found = linprog(
-            model._reward(None) / scale,
-            A_eq=balance,
-            b_eq=np.append(np.zeros(states - 1), mass),
-            method=method,
-            options=options,
-        )
-        if found.success:
-            return float(found.fun) * scale / mass
-    raise Skipped(f"HiGHS found no optimum ({found.message})")
+    flow = np.append(np.zeros(states - 1), 1)
+    return scale * least_cost(model._reward(None) / scale, balance, flow, ["highs-ipm", "highs-ds"])
 
 
 SOLVERS = ("pymdptoolbox", "linear-program")
 
 
-def by_other_solvers(model: MDP, scale: float, reference: float, where: str, progress: Progress) -> list[Method]:
+def by_solvers(
+    solvers: Iterable[Callable[[], float]], reference: float, scale: float, where: str, progress: Progress
+) -> list[Method]:
+    """`solvers` are the two of SOLVERS, and `where` names the model that they solve."""
+
+    def run(name: str, solver: Callable[[], float]) -> Method:
+        gain = solver()
+        return Method(name, gain, reference, agree(gain, reference, abs(scale)), f"On {where}.")
+
+    return [
+        attempted(name, partial(run, name, solver), progress) for name, solver in zip(SOLVERS, solvers, strict=True)
+    ]
+
+
+def by_average_solvers(model: MDP, scale: float, reference: float, where: str, progress: Progress) -> list[Method]:
     """Both minimise the model's reward divided by `scale`, so a negative scale maximises."""
-
-    def run(name: str, solver: Callable[[MDP, float], float]) -> Method:
-        gain = solver(model, scale)
-        return Method(
-            name, gain, reference, agree(gain, reference, abs(scale)), f"On {where}, {len(model.states):,} states."
-        )
-
-    solvers = zip(SOLVERS, (toolbox_gain, programme_gain), strict=True)
-    return [attempted(name, partial(run, name, solver), progress) for name, solver in solvers]
+    solvers = (partial(toolbox_gain, model, scale), partial(programme_gain, model, scale))
+    return by_solvers(solvers, reference, scale, f"{where}, {len(model.states):,} states", progress)

@@ -74,15 +74,9 @@ def _by_other_solvers(small: Solved | None, progress: Progress) -> list[Method]:
     scale = small.sign * max(abs(small.gain.gain), small.scale)
     if small.restart is None:
         mdp = small.mdp._with_reward(small.sign * small.core.cost)
-        return crosschecks.by_other_solvers(mdp, scale, small.gain.gain, where, progress)
-
-    def run(name: str, solver: Callable[[Solved], float]) -> Method:
-        value = solver(small)
-        agrees = crosschecks.agree(value, small.gain.gain, abs(scale))
-        return Method(name, value, small.gain.gain, agrees, f"On {where}.")
-
-    solvers = zip(crosschecks.SOLVERS, (toolbox_value, programme_value), strict=True)
-    return [crosschecks.attempted(name, partial(run, name, solver), progress) for name, solver in solvers]
+        return crosschecks.by_average_solvers(mdp, scale, small.gain.gain, where, progress)
+    solvers = (partial(toolbox_value, small), partial(programme_value, small))
+    return crosschecks.by_solvers(solvers, small.gain.gain, scale, where, progress)
 
 
 def _crosscheck(

@@ -6,9 +6,9 @@ from contextlib import redirect_stdout
 
 import lazy_loader
 import numpy as np
-from scipy import optimize, sparse
+from scipy import sparse
 
-from mdpcheck.verification.crosschecks import MOST_TRANSITIONS, Skipped
+from mdpcheck.verification.crosschecks import MOST_TRANSITIONS, Skipped, least_cost
 from mdpcheck.verification.solved import Solved
 
 mdptoolbox = lazy_loader.load("mdptoolbox")
@@ -41,7 +41,7 @@ def toolbox_value(solved: Solved) -> float:
 
 
 def programme_value(solved: Solved) -> float:
-    """Minimise Σ x(s, a)·cost(s, a) over the discounted occupation measures x, with HiGHS."""
+    """Minimise Σ x(s, a)·cost(s, a) over the discounted occupation measures x."""
     restart = solved.restart
     assert restart is not None
     if restart.transitions > MOST_TRANSITIONS:
@@ -57,11 +57,7 @@ def programme_value(solved: Solved) -> float:
         into_the_first = sparse.csr_array((0, restart.periods[0].n_states))
         from_the_last = sparse.csr_array((len(costs[-1]), 0))
         moves = sparse.block_diag([into_the_first, *(period.matrix for period in restart.periods[:-1]), from_the_last])
-    mass = 1000.0  # HiGHS's tolerances are absolute, so a larger total keeps rare states in sight
     start = np.zeros(restart.n_states)
-    start[restart.initial] = mass
-    options = {"primal_feasibility_tolerance": 1e-9, "dual_feasibility_tolerance": 1e-9, "time_limit": 30}
-    found = optimize.linprog(np.concatenate(costs), A_eq=leaving - factor * moves.T, b_eq=start, options=options)
-    if not found.success:
-        raise Skipped(f"HiGHS found no optimum ({found.message})")
-    return solved.sign * float(found.fun) / mass * restart.duration / restart.steps
+    start[restart.initial] = 1
+    total = least_cost(np.concatenate(costs), leaving - factor * moves.T, start, ["highs"])
+    return solved.sign * total * restart.duration / restart.steps

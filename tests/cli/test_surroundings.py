@@ -31,7 +31,8 @@ def command(body, **keys):
 def test_a_closed_pipe_leaves_the_exit_code_to_the_verdict(outcome, as_json, code):
     reader, writer = os.pipe()
     os.close(reader)
-    ran = command(f"output.finish({outcome!r}, {as_json}, dict, lambda: [Text('line')] * 9)", stdout=writer)
+    result = f"output.Result({outcome!r}, dict, lambda: [Text('line')] * 9)"
+    ran = command(f"output.finish({result}, {as_json})", stdout=writer)
     os.close(writer)
     assert (ran.returncode, ran.stderr) == (code, "")
 
@@ -105,6 +106,6 @@ def test_a_command_imports_the_parts_of_numpy_that_it_uses_and_no_others():
     body = "import numpy, scipy.sparse; print('numpy.f2py' in sys.modules, numpy.polynomial.Polynomial([1, 2])(3))"
     script = (
         "import sys; from mdpcheck import cli; from mdpcheck.cli import commands\n"
-        f"@commands.app.command(cls=commands._Command)\ndef probe():\n    {body}\ncli.main()"
+        f"@commands.app.command()\n@commands.as_command\ndef probe():\n    {body}; sys.exit()\ncli.main()"
     )
     assert process("-c", script, "probe").stdout == "False 7.0\n"

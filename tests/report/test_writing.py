@@ -32,8 +32,8 @@ def contents():
     return {
         "optimal": document("case1", quick=False),
         "refuted": document("seasons", quick=True),
-        "suite": documents.of_suite(read_results(DATA / "format-1" / "results")),
-        "audit": documents.of_audit(audit()),
+        "suite": documents.of_suite(read_results(DATA / "format-1" / "results"))[:2],
+        "audit": documents.of_audit(audit())[:2],
         "awkward": (NAME, awkward),
     }
 

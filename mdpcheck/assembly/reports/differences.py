@@ -1,7 +1,8 @@
 """The blocks that tell where a policy and the optimum differ."""
 
-from collections.abc import Sequence
+from collections.abc import Collection, Sequence
 
+from mdpcheck.assembly.reports import verdicts
 from mdpcheck.assembly.verdicts.differences import AssemblyDiff
 from mdpcheck.display import plural
 from mdpcheck.report.blocks import Block, Columns, Heading, Items, Text
@@ -67,13 +68,30 @@ def in_full(diff: AssemblyDiff, groups: Sequence[Difference], limit: int, filter
     return blocks
 
 
-def in_brief(
-    diff: AssemblyDiff, groups: Sequence[Difference], limit: int | None, filtered: bool, beside: list[Block]
+def screen(
+    diff: AssemblyDiff,
+    kinds: list[str] | None,
+    queues: Collection[int] | None,
+    limit: int | None,
+    verbose: bool,
+    closing: list[Block],
 ) -> list[Block]:
-    """Without `limit`, as many rows as fit on the screen with the blocks `beside`."""
-    reach = diff.verification.reach
-    if not groups or not diff.verification.converged:
-        return [_nothing_to_list(diff, filtered), Text(reach)]
-    closing = Text(f"{reach} For both policies and the shortest way to the worst state, add --verbose.")
-    limit = limit or rows_left(*beside, Text("the legend"), closing)
-    return [_table(diff, groups[:limit], detailed=False), Text(_legend(diff, groups[limit:])), closing]
+    """It ends with `closing`. With no `limit`, it has as many rows as fit."""
+    result = diff.verification.to_dict()
+    is_filtered = bool(kinds or queues)
+    opening = verdicts.finding(result, verbose)
+    if verbose:
+        listing = in_full(diff, diff.groups(kinds or ["recurrent", "transient"], queues), limit or 20, is_filtered)
+        return [*opening, Text(result["reach"]), *verdicts.targets(result), *verdicts.gains(result), *listing, *closing]
+    groups = diff.groups(kinds or ["recurrent"], queues)
+    if not groups or not result["converged"]:
+        return [*opening, _nothing_to_list(diff, is_filtered), Text(result["reach"]), *closing]
+    reach = Text(f"{result['reach']} For both policies and the shortest way to the worst state, add --verbose.")
+    limit = limit or rows_left(*opening, *closing, Text("the legend"), reach)
+    return [
+        *opening,
+        _table(diff, groups[:limit], detailed=False),
+        Text(_legend(diff, groups[limit:])),
+        reach,
+        *closing,
+    ]

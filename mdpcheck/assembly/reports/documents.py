@@ -1,18 +1,21 @@
 """What a report holds, and in what order: for one instance, for a suite, and for the audit."""
 
-from collections import Counter
 from functools import partial
 from typing import Any
 
 from mdpcheck.assembly.audit.recomputed import Audit
+from mdpcheck.assembly.proofs.unbounded import UnboundedProof
 from mdpcheck.assembly.reports import differences, plots, policy_plots, summaries, verdicts
-from mdpcheck.assembly.reports.findings import Findings
 from mdpcheck.assembly.system.instance_files import to_toml
+from mdpcheck.assembly.system.myopic import survival
+from mdpcheck.assembly.verdicts.differences import AssemblyDiff
+from mdpcheck.assembly.verdicts.evidence import Evidence
+from mdpcheck.certificates.result import Proof
 from mdpcheck.display import plural
 from mdpcheck.report import evidence, suite_plots, suites
 from mdpcheck.report.blocks import Block, Code, Columns, Finding, Formula, Heading, Items, Picture, Text, Typeset
+from mdpcheck.report.evidence import MOST_LISTED, Document, Findings, Sections
 from mdpcheck.report.wording import Facts, average
-from mdpcheck.shell import quoted
 from mdpcheck.suite.results import SuiteResults, shown_outcome
 
 _EVIDENCE = (
@@ -20,7 +23,6 @@ _EVIDENCE = (
     "in integers. Bounded evidence is an interval that allows for rounding, computed evidence is plain floating point, "
     "and simulated evidence is statistical."
 )
-_MOST_LISTED = 2000
 _TYPESET = {
     "ordering-lower": Typeset(r"$J(i) \le J(i+1)$ stochastically"),
     "ordering-upper": Typeset(r"$J(i+1) \le J(i) + 1$ stochastically"),
@@ -42,7 +44,7 @@ def _instance_file(keys: Facts) -> Code:
     return Code(to_toml({key: value for key, value in keys.items() if key != "name"}).strip())
 
 
-def _not_proved(results: list[Any], exact: bool) -> list[Block]:
+def _not_proved(results: list[Any], exact: bool) -> list[str]:
     bounded = [result for result in results if result["scope"] == "bounded"]
     items = ["The theorems in general. Each check is about the numbers of one instance, and says nothing of others."]
     if bounded:
@@ -60,7 +62,7 @@ def _not_proved(results: list[Any], exact: bool) -> list[Block]:
             "Optimality in the true continuous-time system, whose state holds the age of every open order. The slotted "
             "MDP has the pipeline but orders only at slot ends, and the event-level MDP assumes Eq. (4)."
         )
-    return [Heading("What is not proved"), Items(items)]
+    return items
 
 
 def _evidence(claim: Facts, result: Facts, findings: Findings) -> str:
@@ -89,9 +91,7 @@ def _claims(result: Facts, findings: Findings) -> list[Block]:
     return [*blocks, Items(details)] if details else blocks
 
 
-def _proofs(result: Facts, findings: Findings) -> list[Block]:
-    unbounded = findings.unbounded
-    certificate = findings.proof
+def _proofs(result: Facts, unbounded: UnboundedProof, certificate: Proof | str) -> list[Block]:
     blocks: list[Block] = [Text(f"There is no proof for the system with no bounds. {unbounded.reason}")]
     if unbounded.proved:
         blocks = [
@@ -106,28 +106,9 @@ def _proofs(result: Facts, findings: Findings) -> list[Block]:
     return [*blocks, opening, Items([*certificate.statement[1:], *filter(None, [certificate.caveat])])]
 
 
-def _opening(result: Facts, findings: Findings) -> list[Block]:
-    verdict, *caveats = verdicts.finding(result)
-    return [verdict, *evidence.contradictions(findings), *caveats, Text(result["reach"])]
-
-
-def _commands(result: Facts, findings: Findings, source: str | None) -> list[str]:
-    """The command lines that repeat the report and its proofs."""
-    subject = source or "instance.toml"
-    if result["policy"] != "myopic":
-        subject += f" --policy {quoted(result['policy'])}"
-    mdp = " --mdp reduced" if result["mdp"] == "reduced" else ""
-    quick = " --quick" if findings.crosscheck is None else ""
-    commands = [f"mdpcheck report {subject}{mdp}{quick} -o report.html"]
-    if findings.unbounded.proved:
-        commands += [f"mdpcheck prove {subject} -o unbounded.json.gz", "mdpcheck check unbounded.json.gz"]
-    if not isinstance(findings.proof, str):
-        commands += [f"mdpcheck certify {subject}{mdp} -o proof.json.gz", "mdpcheck check proof.json.gz"]
-    return commands
-
-
-def _pictures(findings: Findings, fractile: float) -> list[Block]:
-    result = findings.diff.verification
+def _pictures(found: Evidence, diff: AssemblyDiff, fractile: float) -> list[Block]:
+    result = found.result
+    beyond = survival(found.myopic.law)[:: result.instance.phases]
     phase = ", in phase 0" if result.instance.phases > 1 else ""
     orderings = Typeset(f"The law of $J(i)${phase}. The two orderings hold when no curves cross.")
     regret = "The candidate's regret, at its largest over the pipelines, with both policies."
@@ -135,23 +116,20 @@ def _pictures(findings: Findings, fractile: float) -> list[Block]:
         "The guaranteed interval for the least average cost. A last sharp drop is a restart from a better iterate."
     )
     return [
-        Picture("targets", "The targets by queue length.", partial(policy_plots.targets, findings.diff)),
-        Picture("regret", regret, partial(policy_plots.regret, findings.diff)),
-        Picture("orderings", orderings, partial(plots.orderings, findings.beyond, len(result.table), fractile)),
-        Picture("interval", closing, partial(plots.closing, findings.history)),
+        Picture("targets", "The targets by queue length.", partial(policy_plots.targets, diff)),
+        Picture("regret", regret, partial(policy_plots.regret, diff)),
+        Picture("orderings", orderings, partial(plots.orderings, beyond, len(result.table), fractile)),
+        Picture("interval", closing, partial(plots.closing, found.deciding.solution.history)),
     ]
 
 
-def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block]]:
-    """The title and the content of an instance's report. `source` names the instance on a command line."""
-    diff = findings.diff
-    instance = findings.diff.verification.instance
-    certificate = findings.proof
-    result = diff.verification.to_dict()
+def of_instance(found: Evidence, findings: Findings) -> Sections:
+    diff = AssemblyDiff(found)
+    instance = found.result.instance
+    result = found.result.to_dict()
     demand, capacity = instance.rates
     fractile = float(instance.shortage / (instance.shortage + instance.h2))
-    return f"Verification of {instance.name or 'an instance'}", [
-        *_opening(result, findings),
+    body = [
         Heading("The instance"),
         _instance_file(result["instance"]),
         Text(
@@ -162,28 +140,21 @@ def of_instance(findings: Findings, source: str | None) -> tuple[str, list[Block
         *_THE_SYSTEM,
         *_claims(result, findings),
         Heading("The proofs"),
-        *_proofs(result, findings),
+        *_proofs(result, found.proof, findings.proof),
         Heading("The table and the optimum"),
         *verdicts.targets(result),
         *verdicts.gains(result),
         Heading("The differences"),
         *differences.in_full(diff, diff.groups(["recurrent"]), 15),
         Heading("Plots"),
-        *_pictures(findings, fractile),
+        *_pictures(found, diff, fractile),
         Heading("The truncation"),
         *verdicts.truncation(result),
-        *evidence.crosscheck_section(findings),
-        *_not_proved([result], not isinstance(certificate, str) and certificate.verdict != "bounded"),
-        *evidence.reproduction(*_commands(result, findings, source)),
     ]
+    return Sections(body, _not_proved([result], findings.is_exact), found.proof.proved)
 
 
 def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[Block]:
-    tally: dict[str, Counter[str]] = {}
-    for claim in (claim for result in done for claim in result["claims"]):
-        tally.setdefault(claim["title"], Counter())[claim["status"]] += 1
-    statuses = ("holds", "fails", "undecided", "not-applicable")
-    counts = [[title, *(str(count[status]) for status in statuses)] for title, count in tally.items()]
     mdps = [solved for result in done for solved in result["legs"]]
     at_bound = max(max(solved["bound_probabilities"].values()) for solved in mdps)
     moved = max(solved["truncation_error"] for solved in mdps)
@@ -196,11 +167,10 @@ def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[B
             average(result["optimal"], result["legs"][0]["converged"]),
             average(result["candidate"]),
         ]
-        for result in done[:_MOST_LISTED]
+        for result in done[:MOST_LISTED]
     ]
     return [
-        Heading("The claims"),
-        Columns("prrrr", ["Claim", *map(str.capitalize, statuses)], counts),
+        *evidence.claim_counts(suite, "title", ("holds", "fails", "undecided", "not-applicable")),
         Heading("Savings by factor"),
         *summaries.factor_rows(suite),
         Heading("The truncation"),
@@ -208,13 +178,12 @@ def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[B
             f"The largest probability at any bound is {at_bound:.1g}, and far "
             f"wider bounds move no least average cost by more than {moved:.1g} of itself."
         ),
-        Heading("Every solved instance" if len(rows) == len(done) else f"The first {len(rows):,} solved instances"),
+        evidence.instances_heading(len(done)),
         Columns("plllrr", ["Instance", "Verdict", "Scope", "MDP", "Least cost", "The policy's"], rows),
     ]
 
 
-def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
-    """The title and the content of a suite's report."""
+def of_suite(suite: SuiteResults) -> Document:
     done = suite._done
     failed = suites.failures(suite)
     blocks: list[Block] = [
@@ -230,21 +199,12 @@ def of_suite(suite: SuiteResults) -> tuple[str, list[Block]]:
         blocks += [Heading("Caveats"), *suites.note_lines(notes, 60, "see results.csv")]
     if done:
         blocks += _solved_instances(suite, done)
-    command = f"mdpcheck suite {quoted(suite.source)} --policy {quoted(suite.settings['policy'])}"
-    mdp = suite.settings.get("mdp", "auto")
-    if mdp != "auto":
-        command += f" --mdp {mdp}"
-    return f"Verification of the suite {suite.name}", [
-        *blocks,
-        *_not_proved(done, exact=False),
-        *evidence.reproduction(f"{command} --out results", "mdpcheck report results -o report.html"),
-        Text(f"The results are from mdpcheck {suite.package}. A suite makes no certificates and no cross-checks."),
-    ]
+    return evidence.of_suite(suite, blocks, _not_proved(done, exact=False))
 
 
-def of_audit(found: Audit) -> tuple[str, list[Block]]:
+def of_audit(found: Audit) -> Document:
     blocks = summaries.audit(found)
     picture = Picture("savings", "The mean saving in each row of the two tables.", partial(plots.audited, found))
     blocks.insert(2, picture)
     blocks += evidence.reproduction("mdpcheck audit -o audit.html")
-    return "Audit of the tables in arXiv:2105.08991v1", blocks
+    return Document("Audit of the tables in arXiv:2105.08991v1", blocks, {"outcome": "done"})

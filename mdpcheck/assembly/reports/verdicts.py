@@ -2,7 +2,7 @@
 
 from mdpcheck.assembly.reports.wording import NOT_COVERED, by_queue, per_time
 from mdpcheck.display import listing, plural
-from mdpcheck.report.blocks import Block, Columns, Finding, Text
+from mdpcheck.report.blocks import Block, Columns, Finding, Heading, Text
 from mdpcheck.report.wording import Facts, interval, rows_left
 
 _REDUCED = (
@@ -127,19 +127,15 @@ def truncation(result: Facts) -> list[Block]:
     return blocks
 
 
-def evidence(result: Facts) -> list[Block]:
-    """All that a verification found."""
-    opening = [*finding(result), Text(result["reach"])]
-    return [*opening, *targets(result), *gains(result), claims(result), *truncation(result)]
+def screen(result: Facts, arguments: str, verbose: bool) -> list[Block]:
+    """The verdict, the policy, how far it reaches and what to run next; or with `verbose` all that was found.
 
-
-def verification(result: Facts, arguments: str, beside: list[Block]) -> list[Block]:
-    """One screen: the verdict, the policy, how far it reaches and what to run next.
-
-    `arguments` name the instance and the policy on a command line, and `beside` is what else is on the screen.
+    `arguments` name the instance and the policy on a command line.
     """
+    opening = [Heading(f"{result['name']} ({result['instance']['time']} time)"), *finding(result, verbose)]
+    if verbose:
+        return [*opening, Text(result["reach"]), *targets(result), *gains(result), claims(result), *truncation(result)]
     columns = _candidate_columns(result)
-    opening = finding(result, verbose=False)
     reach = result["reach"]
     if result["verdict"] == "suboptimal" or not columns[_CANDIDATE]:
         columns |= _optimal_columns(result)
@@ -152,13 +148,13 @@ def verification(result: Facts, arguments: str, beside: list[Block]) -> list[Blo
     closing = [Text(reach), Text(f"{_theorems(result)} {onward}".strip())]
     if not any(columns.values()):
         return [*opening, *closing]
-    if len(by_queue(columns).rows) > rows_left(*beside, *opening, *closing):
+    if len(by_queue(columns).rows) > rows_left(*opening, *closing):
         closing = [Text(" ".join(block.text for block in closing))]
-    return [*opening, by_queue(columns, (_CANDIDATE, _OPTIMAL), rows_left(*beside, *opening, *closing)), *closing]
+    return [*opening, by_queue(columns, (_CANDIDATE, _OPTIMAL), rows_left(*opening, *closing)), *closing]
 
 
-def table_costs(costs: Facts, verbose: bool, beside: list[Block]) -> list[Block]:
-    """The myopic table and its cost. `beside` is what else is on the screen."""
+def table_costs(costs: Facts, verbose: bool, closing: list[Block]) -> list[Block]:
+    """The myopic table and its cost. The screen ends with `closing`."""
     unit = per_time(costs["instance"]["time"])
     gain = "saves" if costs["saving"] >= 0 else "costs an extra"
     sentence = (
@@ -168,8 +164,8 @@ def table_costs(costs: Facts, verbose: bool, beside: list[Block]) -> list[Block]
     )
     columns = {_CANDIDATE: costs["table"]}
     if verbose:
-        return [by_queue(columns), Text(f"{sentence} The costs are from {costs['method']}.")]
-    table = by_queue(columns, most=rows_left(Text(sentence), *beside))
+        return [by_queue(columns), Text(f"{sentence} The costs are from {costs['method']}."), *closing]
+    table = by_queue(columns, most=rows_left(Text(sentence), *closing))
     if table != by_queue(columns):
         sentence += " For every row, add --verbose."
-    return [table, Text(sentence)]
+    return [table, Text(sentence), *closing]

@@ -54,7 +54,7 @@ def _solvers(found: Evidence, progress: Progress) -> list[Method]:
         return skipped(SOLVERS, "our solver did not converge on that model")
     # Whenever slots decide, their gain is the event-level one, so the same bounds mean the same gain.
     reference = found.result.optimal.gain if grid.box == solved.grid.box else ours.gain.gain
-    return crosschecks.by_other_solvers(model, grid.scale, reference, where, progress)
+    return crosschecks.by_average_solvers(model, grid.scale, reference, where, progress)
 
 
 def _unbounded(found: Evidence) -> bool:
