@@ -10,22 +10,10 @@ from mdpcheck.model.base import Model, criterion_of, in_continuous_time
 from mdpcheck.model.policies import Rule
 from mdpcheck.model.shapes import in_words
 from mdpcheck.solvers.criteria import Criterion
+from mdpcheck.verification import reasons
 from mdpcheck.verification.candidates import Family
 from mdpcheck.verification.families import Tuned
 from mdpcheck.verification.judgement import ModelJudgement
-from mdpcheck.verification.reasons import (
-    BeatenByDeclared,
-    CandidateUnsettled,
-    ErrorNotFalling,
-    ForbiddenByKeptBound,
-    NotConverged,
-    Obstacle,
-    OutOfMemory,
-    OutOfWork,
-    RandomPolicy,
-    Reason,
-    UnsettledRival,
-)
 from mdpcheck.verification.results import average_of, terms_in_words
 from mdpcheck.verification.solved import Solved, signed
 from mdpcheck.verification.truncation.schedule import Bounds, bounds_in_words
@@ -52,23 +40,23 @@ def _states(count: int, criterion: Criterion) -> str:
     return f"{count:,} {'states' if criterion.horizon is None else 'pairs of a state and a period'}"
 
 
-def obstacle_in_words(obstacle: Obstacle, history: Sequence[Truncation], noun: str) -> str:
+def obstacle_in_words(obstacle: reasons.Obstacle, history: Sequence[Truncation], noun: str) -> str:
     """With the trend of the optimum over the last truncations."""
     match obstacle:
-        case UnsettledRival(title, average):
+        case reasons.UnsettledRival(title, average):
             return (
                 f"the model's own policy {title} leaves every bound behind, and averages {average:.7g} on its way, "
                 f"which beats the optimum of {history[-1].gain:.7g} within them"
             )
-        case OutOfMemory(bounds):
+        case reasons.OutOfMemory(bounds):
             cause = f"the model with {bounds_in_words(bounds)} would not fit in memory"
-        case OutOfWork(bounds):
+        case reasons.OutOfWork(bounds):
             cause = f"the model with {bounds_in_words(bounds)} would take too long"
-        case ErrorNotFalling():
+        case reasons.ErrorNotFalling():
             cause = "the effect of the bounds shows no sign of settling"
-        case NotConverged(bounds, "sweeps"):
+        case reasons.NotConverged(bounds, "sweeps"):
             cause = f"at {bounds_in_words(bounds)} the solver needs more sweeps"
-        case NotConverged(bounds, _):
+        case reasons.NotConverged(bounds, _):
             cause = f"at {bounds_in_words(bounds)} the solver cannot resolve it in floating point"
     last = history[-4:]
     if len(last) == 1:
@@ -87,22 +75,22 @@ def obstacle_of(widening: Widening) -> str:
     return "" if widening.is_answered else "the solver did not converge"
 
 
-def reason_in_words(reason: Reason, history: Sequence[Truncation], noun: str) -> str:
+def reason_in_words(reason: reasons.Reason, history: Sequence[Truncation], noun: str) -> str:
     match reason:
-        case ForbiddenByKeptBound(bounds, needed, state, action):
+        case reasons.ForbiddenByKeptBound(bounds, needed, state, action):
             return (
                 f"you set {bounds_in_words(bounds)}, which forbids its action {in_words(action)} in {state!r}. "
                 f"Leave that out, or give at least {bounds_in_words(needed)}"
             )
-        case CandidateUnsettled(averages):
+        case reasons.CandidateUnsettled(averages):
             trend = " and then ".join(dict.fromkeys(f"{each:.7g}" for each in averages if math.isfinite(each)))
             return "it runs into the bounds wherever they are" + (f", averaging {trend} on its way" if trend else "")
-        case RandomPolicy(state, (one, other)):
+        case reasons.RandomPolicy(state, (one, other)):
             return (
                 f"it is random, as it gave both {in_words(one)} and {in_words(other)} in state {state!r}. "
                 "A policy must give one action in a state"
             )
-        case BeatenByDeclared(title, gain):
+        case reasons.BeatenByDeclared(title, gain):
             return f"the model's own policy {title} has {gain:.7g}"
     return obstacle_in_words(reason, history, noun)
 
@@ -114,57 +102,58 @@ def loss_in_words(own: Gain, best: Gain) -> str:
     return f"{in_percent(abs(own.gain / best.gain - 1))} worse"
 
 
-def summary(model: Model, found: ModelJudgement, is_tuned: bool, history: Sequence[Truncation]) -> str:
-    """The verdict and its reason, in a sentence."""
-    solved = found.estimate.solved
+def _decided(policy: str | None, verdict: str, own: Gain, solved: Solved, unit: str, reason: str) -> str:
+    """Optimal or suboptimal, of the `policy` in words. None stands for the optimal one."""
     best = solved.gain
-    own = signed(found.own.gain, solved.sign)
-    average = average_of(model.objective, solved.criterion.name)
-    unit = unit_of_time(model)
-    optimum = f"the {'least' if model.objective == 'minimize' else 'greatest'} {average}"
-    reason = (
-        found.judgement.reason
-        if found.reason is None
-        else reason_in_words(found.reason, history, _noun(solved.criterion))
-    )
-    if found.rule is None:
-        return sentence(reason if found.verdict == "inconclusive" else f"{optimum} is {best.gain:.7g} {unit}")
-    if found.verdict == "inconclusive":
-        return f"There is no verdict on the policy {found.rule.title}: {reason.removesuffix('.')}."
-
-    policy = f"The policy {found.rule.title}{', the best of its family,' if is_tuned else ''}"
-    if found.verdict == "optimal":
-        return f"{policy} has {optimum}, {best.gain:.7g} {unit}."
-    if isinstance(found.reason, BeatenByDeclared):
-        return f"{policy} has an {average} of {own.gain:.7g} {unit}, but {reason}."
-    if isinstance(found.reason, CandidateUnsettled):
-        return f"{policy} is worse than the optimal {best.gain:.7g} {unit}: {reason}."
-    if found.judgement.comparison.verdict != "suboptimal":
-        reason = f"it is {found.own.gain.gain - found.estimate.gain:.2g} worse"
-    return _refutation(policy, own, best, average, unit, reason)
-
-
-def _refutation(policy: str, own: Gain, best: Gain, average: str, unit: str, reason: str) -> str:
+    average = average_of(solved.objective, solved.criterion.name)
+    optimum = f"{'least' if solved.objective == 'minimize' else 'greatest'} {average}"
+    if policy is None:
+        return f"The {optimum} is {best.gain:.7g} {unit}."
+    if verdict == "optimal":
+        return f"{policy} has the {optimum}, {best.gain:.7g} {unit}."
     if f"{own.gain:.7g}" == f"{best.gain:.7g}":
         return f"{policy} loses too little to show in the {average}, {best.gain:.7g} {unit}, but {reason}."
     loss = loss_in_words(own, best)
     return f"{policy} has an {average} of {own.gain:.7g} {unit}, {loss} than the optimal {best.gain:.7g}."
 
 
+def summary(model: Model, found: ModelJudgement, is_tuned: bool, history: Sequence[Truncation]) -> str:
+    """The verdict and its reason, in a sentence."""
+    solved = found.estimate.solved
+    own = signed(found.own.gain, solved.sign)
+    unit = unit_of_time(model)
+    reason = found.judgement.reason
+    if found.reason is not None:
+        reason = reason_in_words(found.reason, history, _noun(solved.criterion))
+    if found.verdict == "inconclusive":
+        if found.rule is None:
+            return sentence(reason)
+        return f"There is no verdict on the policy {found.rule.title}: {reason.removesuffix('.')}."
+
+    policy = None
+    if found.rule is not None:
+        policy = f"The policy {found.rule.title}{', the best of its family,' if is_tuned else ''}"
+    if policy and found.verdict == "suboptimal":
+        if isinstance(found.reason, reasons.BeatenByDeclared):
+            average = average_of(model.objective, solved.criterion.name)
+            return f"{policy} has an {average} of {own.gain:.7g} {unit}, but {reason}."
+        if isinstance(found.reason, reasons.CandidateUnsettled):
+            return f"{policy} is worse than the optimal {solved.gain.gain:.7g} {unit}: {reason}."
+        if found.judgement.comparison.verdict != "suboptimal":
+            reason = f"it is {found.own.gain.gain - found.estimate.gain:.2g} worse"
+    return _decided(policy, found.verdict, own, solved, unit, reason)
+
+
 def matrix_summary(solved: Solved, judgement: Judgement, title: str | None) -> str:
     """The same for a matrix. `title` names the policy, unless that is the optimal one."""
-    average = average_of(solved.objective, solved.criterion.name)
-    unit = terms_in_words(solved.criterion) or "a step"
-    optimum = f"the {'least' if solved.objective == 'minimize' else 'greatest'} {average}"
-    policy = "The policy" if title in (None, "given") else f"The policy in {title}"
     if judgement.verdict == "inconclusive":
         return f"There is no verdict: {judgement.reason.removesuffix('.')}."
-    if title is None:
-        return sentence(f"{optimum} is {solved.gain.gain:.7g} {unit}")
-    if judgement.verdict == "optimal":
-        return f"{policy} has {optimum}, {solved.gain.gain:.7g} {unit}."
+    policy = None
+    if title is not None:
+        policy = "The policy" if title == "given" else f"The policy in {title}"
     own = signed(judgement.comparison.run.gain, solved.sign)
-    return _refutation(policy, own, solved.gain, average, unit, judgement.reason)
+    unit = terms_in_words(solved.criterion) or "a step"
+    return _decided(policy, judgement.verdict, own, solved, unit, judgement.reason)
 
 
 def reach_with_proof(within_bounds: str, proof: "ModelProof") -> str:
@@ -244,9 +233,9 @@ def candidate_notes(model: Model, found: ModelJudgement) -> list[str]:
             f"The policy names no action in some far states, where it spends {found.time_in_gaps:.1g} of its time. "
             "It was taken to act optimally there."
         )
-    if isinstance(found.reason, RandomPolicy):
+    if isinstance(found.reason, reasons.RandomPolicy):
         notes.append("A policy must give one action in a state. To try each choice, make it a parameter of the policy.")
-    if isinstance(found.reason, CandidateUnsettled):
+    if isinstance(found.reason, reasons.CandidateUnsettled):
         what = average_of(model.objective, criterion_of(model).name)
         notes.append(f"The policy's own {what} has not settled. It may have no limit.")
     return notes

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import math
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import cache, cached_property, partial
 from typing import TYPE_CHECKING
 
 from mdpcheck import certificates
@@ -138,28 +138,15 @@ def verification_of(examination: Examination) -> Verification:
     )
 
 
-class ProofAttempts:
-    """Cheap attempts at a proof with no bounds, at most one for each policy of a model."""
-
-    def __init__(self, model: Model, progress: Progress) -> None:
-        self._model = model
-        self._progress = progress
-        self._proofs: dict[Rule, ModelProof | None] = {}
-
-    def of(self, rule: Rule) -> ModelProof | None:
-        if not bounds_of(self._model) or not criterion_of(self._model).is_average:
-            return None
-        if rule not in self._proofs:
-            self._progress("trying a proof with no bounds")
-            try:
-                self._proofs[rule] = certificates.countable.prove_rule(self._model, rule, CHEAP)
-            except InputError:  # the model fails only beyond the bounds, which `prove` will say
-                self._proofs[rule] = None
-        return self._proofs[rule]
-
-    def is_proved(self, rule: Rule) -> bool:
-        proof = self.of(rule)
-        return proof is not None and proof.verdict == "optimal"
+def _cheap_proof(model: Model, progress: Progress, rule: Rule) -> ModelProof | None:
+    """An attempt at a proof with no bounds, where one has a meaning."""
+    if not bounds_of(model) or not criterion_of(model).is_average:
+        return None
+    progress("trying a proof with no bounds")
+    try:
+        return certificates.countable.prove_rule(model, rule, CHEAP)
+    except InputError:  # the model fails only beyond the bounds, which `prove` will say
+        return None
 
 
 def evidence_of(
@@ -169,15 +156,20 @@ def evidence_of(
 
     If it is `only_to_refute` the policy, nothing but a refutation is worth the attempt at a proof.
     """
-    attempts = ProofAttempts(model, settings.progress)
-    examination = examine(model, policy, settings, is_proved=None if only_to_refute else attempts.is_proved)
+    proof_for = cache(partial(_cheap_proof, model, settings.progress))
+
+    def is_proved(rule: Rule) -> bool:
+        proof = proof_for(rule)
+        return proof is not None and proof.verdict == "optimal"
+
+    examination = examine(model, policy, settings, is_proved=None if only_to_refute else is_proved)
     result = verification_of(examination)
     found = examination.found
     is_chosen = examination.tuned is not None or (examination.family and len(examination.family.members) == 1)
     is_wanted = found.verdict == "suboptimal" or not only_to_refute
     if found.rule is None or not is_chosen or not is_wanted or isinstance(found.reason, RandomPolicy):
         return ModelEvidence(result, examination, None)
-    proof = attempts.of(found.rule)
+    proof = proof_for(found.rule)
     return ModelEvidence(result if proof is None else _with_proof(result, proof), examination, proof)
 
 

@@ -7,6 +7,7 @@ from mdpcheck.progress import Progress, silent
 from mdpcheck.solvers.criteria import AVERAGE, Criterion
 
 MDPChoice = Literal["auto", "full", "reduced"]
+"""Which MDP of an instance to solve. auto takes the full one where it fits."""
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -19,7 +20,6 @@ class Settings:
     properties: tuple[str, ...] = ()
     """The ids of structural properties to test beside the claims."""
     mdp: MDPChoice = "auto"
-    """Which MDP of an instance is solved."""
     slotted: bool = False
     """Whether the matrix of an instance in continuous time is the slotted one."""
     progress: Progress = silent

@@ -13,7 +13,7 @@ from mdpcheck.errors import InputError
 from mdpcheck.mdp.types import ACCURACY
 from mdpcheck.progress import Progress, silent
 from mdpcheck.verification import crosschecks
-from mdpcheck.verification.crosschecks import CONFIDENCE, SOLVERS, Crosscheck, Method, skipped
+from mdpcheck.verification.crosschecks import CONFIDENCE, SOLVERS, Crosscheck, Method, Skipped, skipped
 
 SIMULATED_STEPS = 20_000_000
 _LEAST_QUEUE = 4
@@ -35,9 +35,8 @@ def _small_enough(whole: Grid) -> tuple[Grid, str] | None:
                 name = "the reduced MDP" if whole.production.steps else "the event-level reduced MDP"
             if queue == grid.box.queue:
                 return grid, name
-            return Grid(
-                grid.production, replace(grid.box, queue=queue), grid.full
-            ), f"{name} on tighter bounds (queue up to {queue})"
+            tighter = Grid(grid.production, replace(grid.box, queue=queue), grid.full)
+            return tighter, f"{name} on tighter bounds (queue up to {queue})"
     return None
 
 
@@ -57,14 +56,9 @@ def _solvers(found: Evidence, progress: Progress) -> list[Method]:
     return crosschecks.by_average_solvers(model, grid.scale, reference, where, progress)
 
 
-def _unbounded(found: Evidence) -> bool:
-    """Whether the bounds leave the gain as it is in the real system."""
-    return max(found.deciding.truncation_error, found.exact_in_time.truncation_error) <= ACCURACY / 4
-
-
 def _reference(found: Evidence) -> tuple[float, str]:
     """Our gain for the system with no bounds, and a remark if that is not the one of the verdict."""
-    if _unbounded(found):
+    if max(found.deciding.truncation_error, found.exact_in_time.truncation_error) <= ACCURACY / 4:
         return found.result.optimal.gain, ""
     wide = found.exact_in_time.wide_solution.solution
     return wide.gain.gain, " Held against our solver on wider bounds than the file's."
@@ -73,7 +67,7 @@ def _reference(found: Evidence) -> tuple[float, str]:
 def _equation_7(found: Evidence) -> Method:
     myopic, (reference, aside) = found.myopic, _reference(found)
     if not myopic.attains(myopic.orders):
-        return Method("equation-7", None, None, None, "Skipped: Eq. (7) is not the cost of the myopic table here.")
+        raise Skipped("Eq. (7) is not the cost of the myopic table here")
     agrees = crosschecks.agree(myopic.equation_7, reference, found.deciding.grid.scale)
     return Method("equation-7", myopic.equation_7, reference, agrees, f"With the whole tail of the queue.{aside}")
 

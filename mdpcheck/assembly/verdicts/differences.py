@@ -31,7 +31,9 @@ class AssemblyDiff(Diff):
     verification: AssemblyVerification
 
     def __init__(self, found: Evidence) -> None:
-        self._solved, self._grid, self._judged = found.deciding, found.deciding.grid, found.deciding.judged[0]
+        self._solved = found.deciding
+        self._grid = found.deciding.grid
+        self._judged = found.deciding.judged[0]
         self._comparison = self._judged.comparison
         super().__init__(found.result, self._judged.judgement, found)
 

@@ -85,13 +85,6 @@ def _summarise(solved: SolvedMDP) -> MDPSummary:
     )
 
 
-def _form(solved: SolvedMDP) -> PolicyForm:
-    solutions = (solved.solution, solved.reduced.solution, solved.wide_solution.solution)
-    if not all(solution.converged for solution in solutions):
-        return PolicyForm("unknown")
-    return describe(solved.reduced, solved.wide_solution, solved.confirms)
-
-
 def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progress: Progress) -> Evidence:
     """Solve each MDP of the problem, try the proof with no bounds, and check the paper's claims."""
     myopic = problem.myopic
@@ -116,7 +109,11 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
     if isinstance(reason, ProofContradicted):  # then a claim that fails says nothing of the paper
         checked = tuple(replace(each, status="undecided") if each.status == "fails" else each for each in checked)
     found = solved.judged[0].comparison
-    form = _form(solved)
+    form = (
+        describe(solved.reduced, solved.wide_solution, solved.confirms)
+        if solved.has_converged
+        else PolicyForm("unknown")
+    )
     summaries = tuple(_summarise(each) for each in sorted(mdps, key=lambda each: each is not solved))
     better = costliest_changes(solved.judged[0].judgement, found.optimal.gain) if verdict == "suboptimal" else None
     result = AssemblyVerification(

@@ -16,9 +16,9 @@ from mdpcheck.assembly.system.production import Production, exact_in_time, with_
 from mdpcheck.assembly.system.tables import AnyTable, Table
 from mdpcheck.errors import InputError, TooLargeError, expect, naming, suggest
 from mdpcheck.machine import rough
+from mdpcheck.verification.settings import MDPChoice
 
-Choice = Literal["auto", "full", "reduced"]
-"""Which MDP to solve. auto takes the full one where it fits."""
+Choice = MDPChoice
 _MOST_SLOT_WORK = 2e9  # multiplications in one sweep
 
 

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from typing import TYPE_CHECKING
 
 from mdpcheck.assembly.mdps.size import Box
@@ -96,50 +97,6 @@ def reach(verdict: Verdict, solved: SolvedMDP, proof: UnboundedProof | None) -> 
     return f"Checked on {where}, but not proved for longer queues."
 
 
-def _outside_the_theorem(myopic: Myopic) -> str | None:
-    outside = claims.departures(myopic.instance)
-    if not outside:
-        return None
-    steps = claims.broken_steps(myopic) or ["Every step of the argument still goes through."]
-    return f"{NOT_COVERED} {' and '.join(outside)}. {' '.join(steps)}"
-
-
-def _slots_approximate(solved: SolvedMDP, slotted: bool) -> str | None:
-    if not (slotted and solved.grid.instance.order_cost):
-        return None
-    return "With an order cost it matters when one may order, so the slotted MDP is only an approximation."
-
-
-def _targets_still_change(form: PolicyForm, solved: SolvedMDP) -> str | None:
-    if form.up_to_queue is None:
-        return None
-    price = "too little to show"
-    if form.excess > ACCURACY / 100 * solved.solution.gain.gain:
-        price = f"about {form.excess:.2g} {per_time(solved.grid.instance.time)}"
-    return (
-        f"The optimal target is still changing beyond queue {form.up_to_queue}, so the optimal rows stop there. "
-        f"A table of them, saved or copied, is not optimal at longer queues; its extra cost is {price}."
-    )
-
-
-def _truncation_matters(solved: SolvedMDP) -> str | None:
-    wide = solved.wide_solution.solution
-    converged = solved.solution.converged and solved.reduced.solution.converged and wide.converged
-    if not converged or solved.truncation_error <= ACCURACY:
-        return None
-    sides = " and ".join(_bound(side, solved.grid.box) for side in solved.exceeded_bounds) or "the bounds"
-    return (
-        f"The costs are those of the bounded model: the optimum is held back by {sides}. "
-        f"On far wider bounds the least average cost is {wide.gain.gain:.9g}."
-    )
-
-
-def _proved_without_the_mdp(verdict: Verdict, proof: UnboundedProof | None) -> str | None:
-    if verdict != "inconclusive" or proof is None:
-        return None
-    return "The proof with no bounds covers this table, so it is optimal whatever this MDP shows: see mdpcheck prove."
-
-
 def notes(
     myopic: Myopic,
     mdps: list[SolvedMDP],
@@ -147,13 +104,33 @@ def notes(
     form: PolicyForm,
     verdict: Verdict,
     proof: UnboundedProof | None,
-) -> list[str]:
+) -> Iterator[str]:
     """The caveats that apply. `solved` is the one of the `mdps` that decides."""
-    found = (
-        _proved_without_the_mdp(verdict, proof),
-        _outside_the_theorem(myopic),
-        _slots_approximate(solved, slotted=len(mdps) > 1),
-        _targets_still_change(form, solved),
-        _truncation_matters(solved),
-    )
-    return [note for note in found if note]
+    instance = myopic.instance
+    if verdict == "inconclusive" and proof is not None:
+        yield (
+            "The proof with no bounds covers this table, so it is optimal whatever this MDP shows: see mdpcheck prove."
+        )
+
+    if outside := claims.departures(instance):
+        steps = claims.broken_steps(myopic) or ["Every step of the argument still goes through."]
+        yield f"{NOT_COVERED} {' and '.join(outside)}. {' '.join(steps)}"
+
+    if len(mdps) > 1 and instance.order_cost:
+        yield "With an order cost it matters when one may order, so the slotted MDP is only an approximation."
+
+    if form.up_to_queue is not None:
+        price = "too little to show"
+        if form.excess > ACCURACY / 100 * solved.solution.gain.gain:
+            price = f"about {form.excess:.2g} {per_time(instance.time)}"
+        yield (
+            f"The optimal target is still changing beyond queue {form.up_to_queue}, so the optimal rows stop there. "
+            f"A table of them, saved or copied, is not optimal at longer queues; its extra cost is {price}."
+        )
+
+    if solved.has_converged and solved.truncation_error > ACCURACY:
+        sides = " and ".join(_bound(side, solved.grid.box) for side in solved.exceeded_bounds) or "the bounds"
+        yield (
+            f"The costs are those of the bounded model: the optimum is held back by {sides}. "
+            f"On far wider bounds the least average cost is {solved.wide_solution.solution.gain.gain:.9g}."
+        )

@@ -34,6 +34,11 @@ class SolvedMDP:
     judged: tuple[Judged, ...]
 
     @property
+    def has_converged(self) -> bool:
+        """On all three."""
+        return self.solution.converged and self.reduced.solution.converged and self.wide_solution.solution.converged
+
+    @property
     def truncation_error(self) -> float:
         """How far the bounds move the optimal gain, relative to it."""
         bounded = self.reduced.solution.gain.gain
