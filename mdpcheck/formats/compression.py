@@ -7,9 +7,9 @@ import os
 import tarfile
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any, NamedTuple
+from typing import IO, Any
 
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.files import PathLike, as_text, atomic, open_bytes
@@ -17,13 +17,6 @@ from mdpcheck.files import PathLike, as_text, atomic, open_bytes
 _UNPACKERS: dict[bytes, Any] = {b"\x1f\x8b": gzip.open, b"\xfd7zXZ\0": lzma.open}
 _ALWAYS_UNPACKED = 2**26
 _MOST_GROWTH = 300
-
-
-class Opened(NamedTuple):
-    text: IO[str]
-    size: int
-    """Of the file on disk, as is `position`."""
-    position: Callable[[], int]
 
 
 class _Limited(io.RawIOBase):
@@ -72,19 +65,21 @@ def _unpacked(packed: Any, limit: int) -> Iterator[Any]:
 
 
 @contextmanager
-def open_packed(path: PathLike) -> Iterator[Opened]:
-    """Open a text file. Its first bytes say whether it is packed, since stormpy writes plain text under any name."""
-    with open_bytes(path) as file, ExitStack() as stack:
+def open_packed(path: PathLike) -> Iterator[tuple[IO[str], int, Callable[[], int]]]:
+    """The text of a file, its size on disk, and a function that tells how much of that has been read.
+
+    Its first bytes say whether it is packed, since stormpy writes plain text under any name.
+    """
+    with open_bytes(path) as file:
         size = os.fstat(file.fileno()).st_size
         position = file.tell if file.seekable() else int
         unpack = next((unpack for mark, unpack in _UNPACKERS.items() if file.peek(8).startswith(mark)), None)
         if unpack is None:
-            yield Opened(as_text(file), size, position)
+            yield as_text(file), size, position
             return
         try:
-            packed = stack.enter_context(unpack(file))
-            with _unpacked(packed, max(_ALWAYS_UNPACKED, _MOST_GROWTH * size)) as stream:
-                yield Opened(as_text(stream), size, position)
+            with unpack(file) as packed, _unpacked(packed, max(_ALWAYS_UNPACKED, _MOST_GROWTH * size)) as stream:
+                yield as_text(stream), size, position
         except (EOFError, gzip.BadGzipFile, zlib.error, lzma.LZMAError, tarfile.TarError):
             raise InputError("is a packed file that is damaged or cut short. Pack or fetch it again.") from None
 

@@ -27,21 +27,6 @@ class Header:
     spelled: dict[str, dict[str, str]] | None
     """In a file that we wrote: for actions and for rewards, the name that each word stands for."""
 
-    def listed_rewards(self) -> list[str]:
-        return re.split(r"[ \t]", re.sub(r"[ \t]$", "", self.rewards))
-
-    def reward_names(self, count: int) -> list[str]:
-        """The names of `count` or more rewards. One without a name is called rew0, rew1, … by its place."""
-        names = self.rewards.split()
-        if count > len(names) and [name for name in self.listed_rewards()[:count] if name] == names:
-            names = self.listed_rewards()[:count]
-        names += [""] * (count - len(names))
-        spelled = (self.spelled or {}).get("rewards", {})
-        names = [spelled.get(name, name) or f"rew{place}" for place, name in enumerate(names)]
-        if len(set(names)) < len(names):
-            raise InputError("two reward models have the same name. Rename one.")
-        return names
-
 
 def _our_comment(text: str, number: int) -> dict[str, dict[str, str]] | None:
     """The names in the comment on line `number`, as `Header.spelled` holds them. None if it is not ours."""

@@ -7,6 +7,7 @@ of s, which is its state reward plus its action reward for each transition, so t
 
 import io
 import os
+import re
 import zlib
 from collections.abc import Iterator
 from fractions import Fraction
@@ -59,12 +60,6 @@ def _chunks(stream: IO[str]) -> Iterator[str]:
         size = _CHUNK
 
 
-def _scan(text: str, large: bool) -> lines.Lines:
-    if not large:
-        return lines.scan(text)
-    return scanner.scan(text)
-
-
 def _read_body(path: PathLike, progress: Progress, exact: bool = False) -> tuple[Body, int, str | None]:
     """The body of a file, a checksum of it, and its text if that is small."""
     with open_packed(path) as (stream, size, position):
@@ -75,7 +70,8 @@ def _read_body(path: PathLike, progress: Progress, exact: bool = False) -> tuple
         kept: list[str] = []
         for count, text in enumerate(_chunks(stream), 1):
             read += len(text)
-            body.add(_scan(text, large=count > 1 and max(size, read) > SMALL), text)
+            scan = scanner.scan if count > 1 and max(size, read) > SMALL else lines.scan
+            body.add(scan(text), text)
             checksum = zlib.crc32(text.encode(), checksum)
             kept = [*kept, text] if read <= SMALL else []
             if count % 16 == 0:  # what has been read is in memory already; putting it together takes more
@@ -86,17 +82,22 @@ def _read_body(path: PathLike, progress: Progress, exact: bool = False) -> tuple
 
 
 def _reward_names(body: Body) -> tuple[list[str], list[str]]:
-    """The names, and a note if the lists of rewards do not match them."""
-    header = body.header
+    """The names, and a note if the lists of rewards do not match them. One with no name is rew0, rew1, … by place."""
+    names = body.header.rewards.split()
+    listed = re.split(r"[ \t]", re.sub(r"[ \t]$", "", body.header.rewards))
     most = max(body.counts, default=0)
-    listed = len(header.listed_rewards()) if header.rewards.strip() else most
-    if most > listed and len(body.counts) > 1:
-        count = min((count for count in body.counts if count > listed), key=body.counts.__getitem__)
-        raise InputError(
-            f"line {body.counts[count]}: there are {count} rewards for {listed} reward models. Give one each."
-        )
-    names = header.reward_names(most)
-    if most > listed:
+    is_surplus = bool(names) and most > len(listed)
+    if is_surplus and len(body.counts) > 1:
+        line, count = min((line, count) for count, line in body.counts.items() if count > len(listed))
+        raise InputError(f"line {line}: there are {count} rewards for {len(listed)} reward models. Give one each.")
+    if most > len(names) and [name for name in listed[:most] if name] == names:
+        names = listed[:most]
+    names += [""] * (most - len(names))
+    spelled = (body.header.spelled or {}).get("rewards", {})
+    names = [spelled.get(name, name) or f"rew{place}" for place, name in enumerate(names)]
+    if len(set(names)) < len(names):
+        raise InputError("two reward models have the same name. Rename one.")
+    if is_surplus:
         return names, [f"Each line lists {most} rewards, more than are named. They are read as {', '.join(names)}."]
     fewest = min(body.counts, default=len(names))
     if fewest < len(names):
@@ -212,7 +213,7 @@ def _require_count(what: str, promised: int | None, found: int) -> None:
         raise InputError(f"@nr_{what} is {promised}, but the file holds {found}. Is it cut short?")
 
 
-def read_drn(path: PathLike, progress: Progress = silent) -> MDP:
+def read_drn(path: PathLike, progress: Progress) -> MDP:
     body, checksum, text = _read_body(path, progress)
     header = body.header
     _require_count("states", header.states, body.states)

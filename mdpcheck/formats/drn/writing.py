@@ -10,7 +10,7 @@ from mdpcheck.formats.compression import packing
 from mdpcheck.formats.drn.header import FORMAT, OUR_COMMENT
 from mdpcheck.formats.names import as_word
 from mdpcheck.mdp.matrix import MDP
-from mdpcheck.progress import Progress, counted, silent
+from mdpcheck.progress import Progress, counted
 
 
 def _words(names: Iterable[object]) -> tuple[list[str], dict[str, str]]:
@@ -39,7 +39,7 @@ def _labels(model: MDP) -> dict[int, str]:
     return labels
 
 
-def write_drn(model: MDP, path: PathLike, progress: Progress = silent) -> None:
+def write_drn(model: MDP, path: PathLike, progress: Progress) -> None:
     """Write every number in full. A state's own name goes into a comment under it, where Storm puts a valuation."""
     matrix = model._matrix
     first = model._first.tolist()
