@@ -16,7 +16,7 @@ import numpy as np
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic, open_bytes
 from mdpcheck.formats.arrays import from_arrays
-from mdpcheck.formats.initial import Start, start_of
+from mdpcheck.formats.initial import start_of
 from mdpcheck.formats.names import named_states
 from mdpcheck.formats.numerics import widened
 from mdpcheck.formats.pairs import from_pairs
@@ -54,7 +54,7 @@ def _load(archive: zipfile.ZipFile, member: zipfile.ZipInfo) -> Any:
         return np.lib.format.read_array(stream, allow_pickle=False)
 
 
-def read_npz(path: PathLike, layout: str | None = None) -> MDP:
+def read_npz(path: PathLike, layout: str | None) -> MDP:
     with open_bytes(path) as stream:
         try:
             with zipfile.ZipFile(stream) as archive:
@@ -65,20 +65,31 @@ def read_npz(path: PathLike, layout: str | None = None) -> MDP:
             raise
         except (zipfile.BadZipFile, zlib.error, tokenize.TokenError, ValueError, EOFError, RuntimeError):
             raise InputError("is damaged, or is not a NumPy .npz archive. Save it again with numpy.savez.") from None
-    if "format" in arrays and (arrays["format"].size != 1 or arrays["format"].dtype.kind not in "iu"):
+    version = arrays.get("format", np.array(1))
+    if version.size != 1 or version.dtype.kind not in "iu":
         raise InputError("the array format must be one integer.")
-    if _version(arrays) > _FORMAT:
+    if version.item() > _FORMAT:
         raise InputError("was written by a later mdpcheck. Upgrade to read it.")
-    for names, usual_layout in _DENSE.items():
-        if set(names) <= arrays.keys():
-            model = _from_user_arrays(arrays, names, layout or usual_layout)
-            return replace(model, notes=(*model.notes, *_unread(arrays, names)))
-    if not set(_SPARSE) <= arrays.keys():
+    discounts = {
+        name: widened(values).item()
+        for name, values in arrays.items()
+        if _DISCOUNT.fullmatch(name) and values.size == 1 and values.dtype.kind in "iuf"
+    }
+    notes = [
+        f"The discount {name} = {value} in the file counts only if it is also given as --discount."
+        for name, value in discounts.items()
+    ]
+    if names := next((names for names in _DENSE if set(names) <= arrays.keys()), None):
+        model = _from_user_arrays(arrays, names, layout or _DENSE[names])
+        if unread := [name for name in arrays if name not in (*names, *discounts, "initial", "format")]:
+            notes.append(f"These arrays in the file are not read: {', '.join(unread)}.")
+    elif not set(_SPARSE) <= arrays.keys():
         raise InputError(f"holds neither the arrays P and R nor {', '.join(_SPARSE)}. A lone matrix is no MDP.")
-    if layout is not None:
+    elif layout is not None:
         raise InputError("holds a sparse model, which has no layout. Leave it out.")
-    model = _from_rows(arrays)
-    return replace(model, notes=(*model.notes, *_discounts(arrays).values()))
+    else:
+        model = _from_rows(arrays, version.item())
+    return replace(model, notes=(*model.notes, *notes))
 
 
 def _from_user_arrays(arrays: dict[str, Any], names: tuple[str, ...], layout: str | None) -> MDP:
@@ -91,41 +102,7 @@ def _from_user_arrays(arrays: dict[str, Any], names: tuple[str, ...], layout: st
     return from_arrays(transitions, rewards, initial=initial, layout=layout)
 
 
-def _discounts(arrays: dict[str, Any]) -> dict[str, str]:
-    """A note for each array that is a discount by its name."""
-    notes = {}
-    for name, values in arrays.items():
-        if _DISCOUNT.fullmatch(name) and values.size == 1 and values.dtype.kind in "iuf":
-            value = widened(values).item()
-            notes[name] = f"The discount {name} = {value} in the file counts only if it is also given as --discount."
-    return notes
-
-
-def _unread(arrays: dict[str, Any], read: tuple[str, ...]) -> list[str]:
-    """Notes on the arrays that play no part, though their author may have meant them to."""
-    discounts = _discounts(arrays)
-    notes = list(discounts.values())
-    if others := [name for name in arrays if name not in (*read, *discounts, "initial", "format")]:
-        notes.append(f"These arrays in the file are not read: {', '.join(others)}.")
-    return notes
-
-
-def _version(arrays: dict[str, Any]) -> int:
-    return int(arrays["format"].item()) if "format" in arrays else 1
-
-
-def _is_label(name: str, arrays: dict[str, Any]) -> bool:
-    return name.startswith("label_") and arrays[name].dtype == bool
-
-
-def _start(arrays: dict[str, Any], size: int) -> Start:
-    """In an archive that we wrote, `initial` names states beyond doubt."""
-    initial = arrays.get("start_distribution", arrays.get("initial", 0))
-    start = start_of(initial, size)
-    return start._replace(notes=()) if "format" in arrays else start
-
-
-def _from_rows(arrays: dict[str, Any]) -> MDP:
+def _from_rows(arrays: dict[str, Any], version: int) -> MDP:
     """The MDP in the sparse layout that `write_npz` writes."""
 
     def vector(name: str, kinds: str, length: int | None = None) -> Any:
@@ -156,22 +133,20 @@ def _from_rows(arrays: dict[str, Any]) -> MDP:
     else:
         codes = np.arange(pairs) - np.repeat(first[:-1], np.diff(first))
         names = range(np.diff(first).max(initial=0))
-    rewards = {
-        name.removeprefix("reward_"): widened(vector(name, "fiu", pairs))
-        for name in arrays
-        if name.startswith("reward_")
-    }
-    labels = {
-        name.removeprefix("label_"): np.flatnonzero(vector(name, "b", size))
-        for name in arrays
-        if _is_label(name, arrays)
-    }
+    rewards = {}
+    labels = {}
+    for name, values in arrays.items():
+        if name.startswith("reward_"):
+            rewards[name.removeprefix("reward_")] = widened(vector(name, "fiu", pairs))
+        elif name.startswith("label_") and values.dtype == bool:
+            labels[name.removeprefix("label_")] = np.flatnonzero(vector(name, "b", size))
     named = arrays.get("state_names")
     usable = named is not None and named.shape == (size,) and named.dtype.kind == "U"
-    states, notes = named_states(size, arrays["state_names"].tolist() if usable else None, _version(arrays) > 1)
+    states, notes = named_states(size, arrays["state_names"].tolist() if usable else None, version > 1)
     rows = (widened(data), vector("indices", "iu", len(data)), indptr)
-    single = data.dtype == np.float32
-    start = _start(arrays, size)
+    start = start_of(arrays.get("start_distribution", arrays.get("initial", 0)), size)
+    if "format" not in arrays:  # in an archive that we wrote, `initial` names states beyond doubt
+        notes += start.notes
     return assemble(
         states,
         first,
@@ -179,9 +154,9 @@ def _from_rows(arrays: dict[str, Any]) -> MDP:
         rewards,
         (codes, names),
         start.states,
-        [*notes, *start.notes],
+        notes,
         labels=labels,
-        single_precision=single,
+        single_precision=data.dtype == np.float32,
         initial_probabilities=start.probabilities,
     )
 
