@@ -140,7 +140,6 @@ def _assembled(blocks: list[Any], rewards: Any, order: str, initial: Initial) ->
     matrix = sparse.vstack([as_sparse(block) for block in blocks], format="csr")[by_state]
     paid, amounts = _rewards(rewards, matrix, count, order)
     return assemble_pairs(
-        range(size),
         np.repeat(np.arange(size), count),
         (np.tile(np.arange(count), size), range(count)),
         matrix,

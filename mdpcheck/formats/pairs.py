@@ -48,7 +48,7 @@ def from_pairs(rewards: Any, transitions: Any, states: Any, actions: Any, *, ini
     matrix = as_sparse(given)[order]
     start = start_of(initial, size)
     single = given.dtype == np.float32
-    return assemble_pairs(range(size), owner, (codes, names), matrix, paid[order], start, single_precision=single)
+    return assemble_pairs(owner, (codes, names), matrix, paid[order], start, single_precision=single)
 
 
 def _vector(values: Any, name: str, count: int) -> Any:
@@ -86,7 +86,6 @@ def zero_rows(owner: Ints, is_zero: Mask) -> tuple[Mask, list[str]]:
 
 
 def assemble_pairs(
-    states: Sequence[Any],
     owner: Ints,
     actions: tuple[Ints, Sequence[Any]],
     matrix: sparse.csr_array,
@@ -102,27 +101,22 @@ def assemble_pairs(
     if `paid` is their mean.
     """
     codes, names = actions
-    data = matrix.data
-    indices = matrix.indices
-    indptr = matrix.indptr
-    is_zero = matrix @ np.ones(matrix.shape[1]) == 0
+    size = matrix.shape[1]
+    is_zero = matrix @ np.ones(size) == 0
     if is_zero.any():
         is_zero[is_zero] = np.diff((matrix[is_zero] != 0).indptr) == 0
     forbidden, notes = zero_rows(owner, is_zero & ~np.isinf(paid))  # an infinite penalty is dealt with when solving
     if forbidden.any():
         kept = ~forbidden
-        entries = np.repeat(kept, np.diff(indptr))
-        data = data[entries]
-        indices = indices[entries]
-        indptr = np.append(0, np.cumsum(np.diff(indptr)[kept]))
-        amounts = None if amounts is None else amounts[entries]
+        amounts = None if amounts is None else amounts[np.repeat(kept, np.diff(matrix.indptr))]
+        matrix = matrix[kept]
         owner = owner[kept]
         codes = codes[kept]
         paid = paid[kept]
     return assemble(
-        states,
-        np.searchsorted(owner, np.arange(len(states) + 1)),
-        (data, indices, indptr),
+        range(size),
+        np.searchsorted(owner, np.arange(size + 1)),
+        (matrix.data, matrix.indices, matrix.indptr),
         {"reward": paid},
         (codes, names),
         start.states,
