@@ -68,23 +68,17 @@ def open_bytes(path: PathLike) -> Iterator[io.BufferedReader]:
         raise InputError(f"cannot be read ({error.strerror or error}). Give the path of a readable file.") from None
 
 
-@contextmanager
-def open_text(path: PathLike, errors: str = "replace") -> Iterator[IO[str]]:
-    """Open UTF-8, UTF-16 or UTF-32 text, with or without a byte-order mark and with any line ends.
+def as_text(stream: io.BufferedReader, errors: str = "replace") -> IO[str]:
+    """Decode UTF-8, UTF-16 or UTF-32, with or without a byte-order mark and with any line ends.
 
     Comments and titles may be in any code page, so by default other bytes become UNREADABLE, which is in no number.
     """
-    with open_bytes(path) as stream:
-        yield as_text(stream, errors)
-
-
-def as_text(stream: io.BufferedReader, errors: str = "replace") -> IO[str]:
     return io.TextIOWrapper(stream, encoding=_encoding(stream.peek(256)[:256]), errors=errors)
 
 
 def read_text(path: PathLike, errors: str = "replace", largest: int = _LARGEST_TYPED_FILE) -> str:
     """The whole of a file that a person typed, or pasted with its Markdown fence."""
-    with open_text(path, errors) as stream:
+    with open_bytes(path) as file, as_text(file, errors) as stream:
         text = stream.read(largest + 1)
     if len(text) > largest:
         raise InputError(f"is larger than {largest >> 20:,} MB, which is too much to read. Is it the right file?")
@@ -147,15 +141,6 @@ def _data_rows(header: list[str], rows: Iterator[tuple[int, list[str]]]) -> Iter
 
 def is_comment(first_cell: str) -> bool:
     return bool(_COMMENT.match(first_cell))
-
-
-def read_records(path: PathLike, required: Sequence[str]) -> list[tuple[int, dict[str, str]]]:
-    """The rows of a CSV file that has the required columns, each with its line number. Names are in lower case."""
-    sheet = read_sheet(path, set(required).issubset)
-    if sheet is None:
-        raise InputError(f"has no header row. Put the line {','.join(required)} above the rows.")
-    rows = ((number, cells) for number, cells in sheet.rows if not is_comment(cells[0]))
-    return [(number, dict(zip(sheet.header, cells, strict=True))) for number, cells in rows]
 
 
 def suffix_of(path: PathLike, allowed: Collection[str]) -> str:

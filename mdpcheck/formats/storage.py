@@ -4,7 +4,7 @@ from collections.abc import Callable, Iterable, Sequence
 from typing import Any
 
 from mdpcheck.errors import InputError, expect, naming
-from mdpcheck.files import PathLike, read_records, suffix_of
+from mdpcheck.files import PathLike, is_comment, read_sheet, suffix_of
 from mdpcheck.formats import storm
 from mdpcheck.formats.drn.reading import read_drn
 from mdpcheck.formats.drn.writing import write_drn
@@ -113,16 +113,17 @@ def _policy(model: MDP, records: list[tuple[int, dict[str, str]]], find_state: F
 
 def policy_records(path: PathLike, columns: Sequence[str]) -> tuple[list[tuple[int, dict[str, str]]], bool]:
     """The rows of a policy's file, with these columns for the state, and whether they have a whole `periods_left`."""
-    records = read_records(path, (*columns, "action"))
-    if "periods_left" in columns:
-        return records, False
-    try:
-        records = read_records(path, (*columns, "periods_left", "action"))
-    except InputError:
+    required = (*columns, "action")
+    sheet = read_sheet(path, set(required).issubset)
+    if sheet is None:
+        raise InputError(f"has no header row. Put the line {','.join(required)} above the rows.")
+    rows = ((row, cells) for row, cells in sheet.rows if not is_comment(cells[0]))
+    records = [(row, dict(zip(sheet.header, cells, strict=True))) for row, cells in rows]
+    if "periods_left" in columns or "periods_left" not in sheet.header:
         return records, False
     for row, record in records:
         with naming(f"row {row}, periods_left"):
-            record["periods_left"] = str(whole(as_whole(record["periods_left"]) or record["periods_left"], 1))
+            record["periods_left"] = str(whole(as_whole(record["periods_left"]), 1))
     return records, True
 
 
