@@ -2,7 +2,7 @@
 
 import itertools
 import math
-from collections.abc import Callable, Collection, Iterable, Mapping
+from collections.abc import Callable, Collection, Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -56,14 +56,13 @@ def expand(
     name: str,
     require_known: Callable[[Mapping[str, Any]], None],
     max_instances: int | None = None,
-    sections: Iterable[str] = (),
+    sections: Collection[str] = (),
 ) -> tuple[str, list[Entry]]:
     """The suite's name and its instances: every case, crossed with the product of the grid.
 
     The tables named in `sections` are merged key by key, and any other value is replaced whole.
     """
     base = as_typed(dict(keys))
-    sections = tuple(sections)
     limit = max_instances or MAX_INSTANCES
     name = str(base.pop("name", name))
     grid = base.pop("grid", {})

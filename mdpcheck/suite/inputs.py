@@ -10,7 +10,6 @@ import os
 import sys
 import threading
 from collections.abc import Callable, Collection, Iterator, Sequence
-from contextlib import contextmanager
 from functools import cache, wraps
 from importlib.util import find_spec
 from pathlib import Path
@@ -191,9 +190,11 @@ def _add_audit_hook() -> None:
     sys.addaudithook(_audit)
 
 
-@contextmanager
-def _wrapped_os(inputs: Inputs) -> Iterator[None]:
-    """A Dask worker may solve several instances at once, so the last to finish puts things back."""
+def watched(inputs: Inputs, work: Callable[[], Any]) -> Any:
+    """Call `work` and return its result. What the user's code reads meanwhile is added to `inputs`.
+
+    A Dask worker may solve several instances at once, so the last to finish unwraps `os`.
+    """
     environments = [getattr(os, name) for name in ("environ", "environb") if hasattr(os, name)]
     with _lock:
         _add_audit_hook()
@@ -202,24 +203,16 @@ def _wrapped_os(inputs: Inputs) -> Iterator[None]:
         for environment in environments:
             environment.__class__ = _Environment
     try:
-        yield
+        _watch.inputs = inputs
+        return work()
     finally:
+        _watch.inputs = None
         with _lock:
             _watchers.remove(inputs)
             if not _watchers:
                 vars(os).update(_originals)
                 for environment in environments:
                     environment.__class__ = os._Environ
-
-
-def watched(inputs: Inputs, work: Callable[[], Any]) -> Any:
-    """Call `work` and return its result. What the user's code reads meanwhile is added to `inputs`."""
-    with _wrapped_os(inputs):
-        _watch.inputs = inputs
-        try:
-            return work()
-        finally:
-            _watch.inputs = None
 
 
 def _library_files(name: str, path: Sequence[str]) -> list[Path]:

@@ -113,25 +113,17 @@ def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[tuple[
             client.wait_for_workers(1, timeout=30)
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers. Start some with dask worker.") from None
-
-        def outcomes(batch: Sequence[Job]) -> Iterator[tuple[Job, Record | None]]:
-            """Each job with its record, or with None if its worker died."""
+        batches = [jobs]
+        for batch in batches:
             futures = {client.submit(_on_worker, work, job, pure=False): job for job in batch}
             for future in as_completed(futures, loop=client.loop):
                 job = futures[future]
                 try:
                     yield job, future.result()
                 except KilledWorker:
-                    yield job, None
+                    if batch is jobs:  # Dask also blames the tasks that shared the dead worker, so try each alone
+                        batches.append([job])
+                    else:
+                        yield job, job.failed("crashed", _DIED)
                 except Exception as error:
                     yield job, job.failed("crashed", f"{type(error).__name__}: {error}")
-
-        suspects = []
-        for job, record in outcomes(jobs):
-            if record is None:
-                suspects.append(job)
-            else:
-                yield job, record
-        for suspect in suspects:  # Dask also blames the tasks that shared the dead worker, so try each alone
-            for job, record in outcomes([suspect]):
-                yield job, record or job.failed("crashed", _DIED)

@@ -135,6 +135,21 @@ def test_a_dask_cluster_gives_the_same_results(tmp_path):
     assert remote.counts == {"optimal": 8}
 
 
+def test_a_dead_dask_worker_is_blamed_on_its_own_instance(tmp_path, monkeypatch):
+    distributed = pytest.importorskip("distributed", reason='Dask comes with the extra "cluster"')
+
+    def fatal(job, threads, memory):
+        return os._exit(9) if job.keys["lead_time"] == 3 else job.failed("invalid", "It was run.")
+
+    monkeypatch.setattr(runner, "perform", fatal)
+    scheduler = {"dashboard_address": "127.0.0.1:0", "allowed_failures": 0}
+    options = {"host": "127.0.0.1", "dashboard_address": None, "scheduler_kwargs": scheduler}
+    file = suite_file(tmp_path, "[grid]\nlead_time = [3, 1, 2]")
+    with distributed.LocalCluster(n_workers=1, threads_per_worker=1, local_directory=tmp_path, **options) as cluster:
+        suite = run_suite(file, tmp_path / "out", scheduler=cluster.scheduler_address)
+    assert [result["outcome"] for result in suite.results] == ["crashed", "invalid", "invalid"]
+
+
 def test_names_stay_text_and_stay_in_the_folder(tmp_path, ran):
     text = """name = "=SUM(A1)"\n[[case]]\nname = "../../escape"\n[[case]]\nname = "@cmd"\n"""
     run_suite(suite_file(tmp_path, text), tmp_path / "a" / "out")
