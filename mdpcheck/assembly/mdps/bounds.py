@@ -81,9 +81,9 @@ class Use:
 
     @classmethod
     def on(cls, grid: Grid, requested: Ints) -> "Use":
-        orbit = grid.follow(grid.clip(requested))
-        recurrent, probability = occupation(orbit)
-        return cls._at(grid, orbit.states[recurrent], probability[recurrent], requested)
+        induced = grid.follow(grid.clip(requested))
+        recurrent, probability = occupation(induced)
+        return cls._at(grid, induced.states[recurrent], probability[recurrent], requested)
 
     @classmethod
     def _at(cls, grid: Grid, states: Ints, probability: Floats, requested: Ints) -> "Use":

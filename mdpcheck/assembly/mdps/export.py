@@ -9,7 +9,6 @@ from mdpcheck.assembly.mdps.size import first_box, likely_box, require_plausible
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.production import exact_in_time, with_pipeline
-from mdpcheck.errors import expect
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.matrix import MDP, assemble
 
@@ -30,7 +29,6 @@ def as_sparse(grid: Grid) -> MDP:
 
 
 def _grid(instance: Instance, slotted: bool) -> Grid:
-    expect(instance, Instance, "mdpcheck.load")
     production = with_pipeline(instance) if slotted else exact_in_time(instance)
     require_plausible(production)
     tables = [Myopic(instance).table]

@@ -5,7 +5,7 @@ wider bounds too are kept, so a bound is never taken for a target.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any, Literal
 
 import numpy as np
@@ -84,24 +84,20 @@ def _confirmed_rows(table: AnyTable, grid: Grid, wider: Reduced) -> int:
     return int(wrong.argmax()) if wrong.any() else len(wrong)
 
 
-def _first_rows(table: AnyTable, rows: int) -> AnyTable:
-    levels = [Table(level.to_list()[:rows])._trimmed() for level in levels_of(table)]
-    return levels[0] if isinstance(table, Table) else ReorderTable(*levels)
-
-
 def _confirmed(fitted: AnyTable, grid: Grid, wider: Reduced) -> PolicyForm:
     """The form of a fitted table, with only the rows that the wider MDP confirms."""
     rows = _confirmed_rows(fitted, grid, wider)
     if not rows:
         return PolicyForm("unknown")
-    table = _first_rows(fitted, rows)
-    form: Literal["base-stock", "s-S"] = "base-stock" if isinstance(table, Table) else "s-S"
-    targets, points = (table, None) if isinstance(table, Table) else levels_of(table)
+    levels = [Table(level.to_list()[:rows])._trimmed() for level in levels_of(fitted)]
+    form = PolicyForm("base-stock", levels[0]) if isinstance(fitted, Table) else PolicyForm("s-S", levels[0], levels[1])
+    table = form.table
+    assert table is not None
     holds_to_the_bound = not grid.production.can_queue or _confirmed_rows(table, grid, wider) > grid.box.queue
     if holds_to_the_bound and not saturated_line_contradicts(table, wider):
-        return PolicyForm(form, targets, points)
+        return form
     cost = long_run(wider.grid.follow(wider.grid.clip(wider.grid.requested(table)))).gain.gain
-    return PolicyForm(form, targets, points, rows - 1, max(0.0, cost - wider.solution.gain.gain))
+    return replace(form, up_to_queue=rows - 1, excess=max(0.0, cost - wider.solution.gain.gain))
 
 
 def describe(reduced: Reduced, wide_solution: Reduced, holds: Callable[[AnyTable], bool]) -> PolicyForm:

@@ -8,14 +8,11 @@ to say e^(−λt), so the law of a slot, or the expected cost one lead time ahea
 
 from collections.abc import Iterator
 from fractions import Fraction
-from typing import TYPE_CHECKING
 
+from mdpcheck.assembly.mdps.grid import Grid
 from mdpcheck.assembly.system.instance_files import to_toml
 from mdpcheck.assembly.system.laws import Law, folded
 from mdpcheck.errors import TooLargeError
-
-if TYPE_CHECKING:
-    from mdpcheck.assembly.mdps.grid import Grid
 
 Branch = tuple[str, str, str]
 """A probability, the update of the line, and the modules finished."""
@@ -31,7 +28,7 @@ def _values(law: Law, top: int) -> list[tuple[int, Fraction | float]]:
     return list(law.table) if law.table else [(k, p) for k, p in enumerate(folded(law.pmf(), top).tolist()) if p]
 
 
-def _period(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
+def _period(grid: Grid) -> Iterator[tuple[str, list[Branch]]]:
     """For each phase, a guard and the branches of one period."""
     has_phases = grid.instance.phases > 1
     for phase, (demand, capacity, row) in enumerate(grid.instance.regimes):
@@ -51,7 +48,7 @@ def _period(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
         )
 
 
-def _event(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
+def _event(grid: Grid) -> Iterator[tuple[str, list[Branch]]]:
     arrive = ("LAMBDA/RATE", "(q'=min(QUEUE,q+1))", "0")
     serve = ("min(q,SERVERS)*MU/RATE", "(q'=q-1)", "1")
     idle = ("(SERVERS-q)*MU/RATE", "(q'=q)", "0")
@@ -61,7 +58,7 @@ def _event(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
     yield " & q>=SERVERS", [arrive, serve]
 
 
-def _slot(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
+def _slot(grid: Grid) -> Iterator[tuple[str, list[Branch]]]:
     kernel = grid.kernel
     for queue in range(kernel.size):
         row = slice(kernel.first[queue], kernel.first[queue + 1])
@@ -69,7 +66,7 @@ def _slot(grid: "Grid") -> Iterator[tuple[str, list[Branch]]]:
         yield (f" & q={queue}", [(repr(chance), f"(q'={target})", str(made)) for chance, target, made in entries])
 
 
-def _declarations(grid: "Grid") -> Iterator[str]:
+def _declarations(grid: Grid) -> Iterator[str]:
     instance = grid.instance
     box = grid.box
     limit = min(box.order, instance.order_cap or box.order)
@@ -93,7 +90,7 @@ def _declarations(grid: "Grid") -> Iterator[str]:
     yield "formula most = max(least, min(ORDER, HIGH-position));\n"
 
 
-def _module(grid: "Grid", orders: range) -> Iterator[str]:
+def _module(grid: Grid, orders: range) -> Iterator[str]:
     depth = grid.depth
     top = orders[-1]
     line = list({"period": _period, "slot": _slot, "event": _event}[grid.production.unit](grid))
@@ -115,7 +112,7 @@ def _module(grid: "Grid", orders: range) -> Iterator[str]:
     yield "endmodule\n"
 
 
-def _rewards(grid: "Grid", orders: range) -> Iterator[str]:
+def _rewards(grid: Grid, orders: range) -> Iterator[str]:
     instance = grid.instance
     yield 'rewards "cost"'
     if grid.full:
@@ -136,6 +133,6 @@ def _rewards(grid: "Grid", orders: range) -> Iterator[str]:
     yield "endrewards\n"
 
 
-def to_prism(grid: "Grid") -> str:
+def to_prism(grid: Grid) -> str:
     orders = range(int(grid.most.max()) + 1)
     return "\n".join([*_declarations(grid), *_module(grid, orders), *_rewards(grid, orders)])
