@@ -81,11 +81,11 @@ class Grid:
         self.terms = int(np.diff(kernel.first).max())
         self.patience = 60 if full else 600
         self.order_cost = float(self.instance.order_cost) / production.step_time
-        self.layout = self._lay_out(self.order_cost)
+        self.layout = self._lay_out()
         self._spans: list[float] = []
         self._tasks = kernel.size * math.ceil(self.layout.tails / self.layout.block)
 
-    def _lay_out(self, order_cost: float) -> sweep.Layout:
+    def _lay_out(self) -> sweep.Layout:
         kernel = self.kernel
         top = self.digits - 1
         room = np.zeros(1, dtype=np.uint32)
@@ -102,7 +102,7 @@ class Grid:
         line = (kernel.first, kernel.target, kernel.made, kernel.chance)
         sizes = (kernel.size, len(self.positions), kernel.output, self.digits, len(room))
         block = min(len(room), max(1, _BLOCK // self.digits))
-        return sweep.Layout(*line, *sizes, block, self.least, self.most, order_cost, post, stock, room)
+        return sweep.Layout(*line, *sizes, block, self.least, self.most, self.order_cost, post, stock, room)
 
     @cached_property
     def lead_law(self) -> Floats:
@@ -172,6 +172,12 @@ class Grid:
         due = self.pipelines(number)
         return list(map(State, *columns, (position - due.sum(axis=1)).tolist(), map(tuple, due.tolist())))
 
+    def joint_law(self, line: Ints, position: Ints, probability: Floats) -> Floats:
+        """The probabilities, added up by (line state, position)."""
+        joint = np.zeros(self.shape[:2])
+        np.add.at(joint, (line, position - self.positions[0]), probability)
+        return joint
+
     def up_to(self, targets: Ints) -> Ints:
         """By (target, position): the order that reaches the target, as far as order_cap allows."""
         return np.clip(targets[:, None] - self.positions, 0, self.instance.order_cap)
@@ -226,7 +232,7 @@ class Grid:
         """The reduced optimum's values, plus the costs of the next L steps, which no order can change."""
         values = np.zeros(self.n_states)
         out = np.empty(self.n_states)
-        free = self._lay_out(0.0)
+        free = self.layout._replace(order_cost=0.0)
         for _ in range(self.production.steps):
             in_parallel(sweep.sweep, self._tasks, self.n_states * self.terms, free, values, out)
             values, out = out, values
@@ -235,12 +241,11 @@ class Grid:
 
     def _by_policy_iteration(self, values: Floats) -> Floats:
         """Ordering and the line's move become two steps of a sparse MDP, which keeps it small."""
-        count = self.n_states
         everything = np.arange(self.n_states)
         first, owner, orders = self.pairs(everything)
         posts, post = np.unique(self.post(owner, orders), return_inverse=True)
         deciding = sparse.csr_array((np.ones(len(owner)), (np.arange(len(owner)), post)))
-        moving = self.rows(posts, (everything + 1).astype(np.int32), count)
+        moving = self.rows(posts, (everything + 1).astype(np.int32), self.n_states)
         model = SparseModel(
             np.append(first, first[-1] + 1 + np.arange(len(posts))),
             sparse.block_array([[None, deciding], [moving, None]], format="csr"),
@@ -248,7 +253,7 @@ class Grid:
         )
         extended = np.append(values, moving @ values)
         model.sweep(extended, np.empty_like(extended))
-        return policy_iteration(model, model.greedy).bias[:count].copy()
+        return policy_iteration(model, model.greedy).bias[: self.n_states].copy()
 
     # What the comparison needs
 

@@ -11,9 +11,10 @@ from dataclasses import replace
 import numpy as np
 
 from mdpcheck.assembly.mdps.bounds import Reduced, Use, solve_reduced
-from mdpcheck.assembly.mdps.size import Box, count_states
+from mdpcheck.assembly.mdps.grid import Grid
+from mdpcheck.assembly.mdps.size import Box, count_states, require_room
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.assembly.system.production import SaturatedLine
+from mdpcheck.assembly.system.production import Production
 from mdpcheck.assembly.system.tables import AnyTable
 from mdpcheck.errors import TooLargeError
 
@@ -26,24 +27,34 @@ def may_change_further_out(instance: Instance) -> bool:
     return bool(instance.order_cost or instance.order_cap or instance.phases > 1)
 
 
+def _solve_saturated(production: Production, box: Box) -> Reduced:
+    """The reduced MDP of the saturated line, on more positions than `box` and with no bound on the size of an order."""
+    kernel = production.saturated_kernel()
+    shortfall = min(production.shortfall(production.tail, saturated=True), _DEEPEST)
+    box = replace(box, queue=0, low=box.low - shortfall).widened({"low", "high"})
+    box = replace(box, order=box.high - box.low + kernel.output)
+    require_room(production, box, full=False)
+    return Reduced(Grid(production, box, False, kernel))
+
+
 def saturated_line_contradicts(table: AnyTable, solved: Reduced) -> bool:
     """Whether the saturated line refutes an order that the table places in its recurrent states with long queues."""
     grid = solved.grid
-    instance = solved.grid.instance
-    if not may_change_further_out(instance) or not grid.production.can_queue:
+    production = grid.production
+    instance = grid.instance
+    if not may_change_further_out(instance) or not production.can_queue:
         return False
     use = Use.on(grid, grid.requested(table))
     queue, phase = np.divmod(use.line, instance.phases)
     far = (4 * queue >= 3 * grid.box.queue) & (queue >= len(table) - 1)
     if not far.any():  # the queue is bounded after all, as it can be when phases take turns
         return False
-    line = SaturatedLine(grid.production)
-    if instance.order_cap and line.outruns_the_cap:  # the backlog grows without end, so every further unit pays
-        return bool((use.order[far] < instance.order_cap).any())
-    box = replace(grid.box, queue=0, low=grid.box.low - min(line.shortfall(line.tail), _DEEPEST))
-    limit = solve_reduced(line, box.widened({"low", "high"}))
-    position = use.position[far]
-    return bool(limit.is_refuted(phase[far], position, use.order[far]).any())
+    cap = instance.order_cap
+    if cap and cap < production.shape(production.saturation)[0] and cap <= instance.rates[1] * (1 + 1e-12):
+        # The line outruns the cap. Under any policy the backlog grows without end, so every further unit pays.
+        return bool((use.order[far] < cap).any())
+    limit = _solve_saturated(production, grid.box)
+    return bool(limit.is_refuted(phase[far], use.position[far], use.order[far]).any())
 
 
 def _first_refuted(table: AnyTable, solved: Reduced, low: int) -> int | None:

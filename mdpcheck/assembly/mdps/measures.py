@@ -9,7 +9,6 @@ from typing import NamedTuple
 import numpy as np
 
 from mdpcheck.assembly.mdps.grid import Grid
-from mdpcheck.assembly.system.laws import NEGLIGIBLE, poisson_pmf
 from mdpcheck.assembly.system.simulation import MEASURES
 from mdpcheck.mdp.types import Floats, Gain, Ints
 from mdpcheck.model.labels import Labels
@@ -25,28 +24,7 @@ class Figures(NamedTuple):
     """Of the line and the position before ordering."""
 
 
-def _law_with_an_empty_queue(grid: Grid) -> Floats:
-    """law[z, j]: the chance, from z, of finishing j modules within one lead time and then having no queue."""
-    production = grid.production
-    steps = np.arange(production.steps + 1) == production.steps
-    if not production.steps:
-        steps = poisson_pmf(float(grid.instance.lead_time) / production.step_time, min(NEGLIGIBLE, production.tail))
-    law = (np.arange(grid.kernel.size) < grid.kernel.phases)[:, None].astype(float)
-    total = np.zeros((grid.kernel.size, (len(steps) - 1) * grid.kernel.output + 1))
-    for chance in steps:
-        total[:, : law.shape[1]] += chance * law
-        law = grid.kernel.advance(law)
-    return total
-
-
-def _ahead(joint: Floats, positions: Ints, law: Floats) -> tuple[Ints, Floats]:
-    """Net stocks one lead time ahead with their chances, from those by (line state, position after ordering)."""
-    return positions[:, None] - np.arange(law.shape[1]), joint.T @ law
-
-
-def _distribution(grid: Grid, line: Ints, position: Ints, probability: Floats) -> Distribution:
-    joint = np.zeros(grid.shape[:2])
-    np.add.at(joint, (line, position - grid.positions[0]), probability)
+def _distribution(grid: Grid, joint: Floats) -> Distribution:
     lines, places = np.nonzero(joint)
     queue, phase = np.divmod(lines, grid.kernel.phases)
     fields = {"queue": queue, "phase": phase, "position": grid.positions[places]}
@@ -67,13 +45,15 @@ def figures_of(grid: Grid, orders: Ints) -> Figures:
         chances = probability
         no_backlog = probability[(queue == 0) & (net_stock >= 0)].sum()
     else:
-        joint = np.zeros(grid.shape[:2])
-        np.add.at(joint, (line, position + orders[run.induced.states] - grid.positions[0]), probability)
-        net_stock, chances = _ahead(joint, grid.positions, grid.lead_law)
-        idle_stock, idle_chances = _ahead(joint, grid.positions, _law_with_an_empty_queue(grid))
-        no_backlog = idle_chances[idle_stock >= 0].sum()
+        after = grid.joint_law(line, position + orders[run.induced.states], probability)
+        empty_queue = np.arange(grid.kernel.size) < grid.kernel.phases
+        chances = after.T @ grid.lead_law  # by (position after ordering, modules finished)
+        idle_chances = after.T @ grid.production.lead_law(grid.kernel, ending=empty_queue)
+        net_stock = grid.positions[:, None] - np.arange(chances.shape[1])
+        no_backlog = idle_chances[net_stock >= 0].sum()
     waiting = probability @ queue
     m1_stock = (chances * np.maximum(-net_stock, 0)).sum()
     m2_stock = (chances * np.maximum(net_stock, 0)).sum()
     means = map(float, (waiting, m1_stock, m2_stock, waiting + m1_stock, no_backlog))
-    return Figures(run.gain, dict(zip(MEASURES, means, strict=True)), _distribution(grid, line, position, probability))
+    distribution = _distribution(grid, grid.joint_law(line, position, probability))
+    return Figures(run.gain, dict(zip(MEASURES, means, strict=True)), distribution)

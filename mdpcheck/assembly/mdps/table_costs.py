@@ -15,7 +15,6 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic, expected_cost, fractile
 from mdpcheck.assembly.system.tables import Table
 from mdpcheck.display import Tabular
-from mdpcheck.errors import expect
 from mdpcheck.mdp.types import Floats
 from mdpcheck.solvers.policy_evaluation import long_run
 
@@ -76,12 +75,10 @@ def _evaluated(myopic: Myopic, table: Table) -> tuple[float, Floats]:
         if run.probability[position + (myopic.instance.order_cap or box.order) < low].sum() <= tail:
             break
         low = box.widened({"low"}).low  # the floor was lifting the cap too often
-    joint = np.zeros((grid.kernel.size, high - low + 1))
-    np.add.at(joint, (line, high - position - orders[run.induced.states]), run.probability)
-    law = np.zeros(high - low + grid.lead_law.shape[1])
-    for shortfall, part in enumerate(joint.T @ grid.lead_law):
-        law[shortfall : shortfall + len(part)] += part
-    return run.gain.gain, law
+    after = grid.joint_law(line, position + orders[run.induced.states], run.probability)
+    chances = after.T @ grid.lead_law  # by (position after ordering, modules finished)
+    total = high - grid.positions[:, None] + np.arange(chances.shape[1])
+    return run.gain.gain, np.bincount(total.ravel(), chances.ravel()).astype(float)
 
 
 def best_fixed(myopic: Myopic) -> tuple[int, float]:
@@ -114,5 +111,4 @@ def table(instance: Instance) -> TableCosts:
     >>> table(load("table2")).table
     Table([4, 4, 5, 6, 6, 6, 7])
     """
-    expect(instance, Instance, "mdpcheck.load")
     return costs_of(Myopic(instance))

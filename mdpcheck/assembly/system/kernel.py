@@ -10,7 +10,7 @@ import numpy as np
 from scipy import sparse
 
 from mdpcheck.mdp.markov_chain import MarkovChain
-from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.mdp.types import Floats, Ints, Mask
 
 
 class Kernel:
@@ -46,9 +46,9 @@ class Kernel:
         padded[:, self.output : self.output + law.shape[1]] = law
         return self.expect(padded)
 
-    def production(self, steps: int) -> Floats:
-        """The law of what is finished in so many steps, by starting state."""
-        law = np.ones((self.size, 1))
+    def production(self, steps: int, ending: Mask | bool = True) -> Floats:
+        """law[z, j]: the chance, from z, of finishing j modules in so many steps and ending in a state of `ending`."""
+        law = np.full(self.size, ending, dtype=float)[:, None]
         for _ in range(steps):
             law = self.advance(law)
         return law

@@ -15,7 +15,7 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.kernel import Kernel
 from mdpcheck.assembly.system.laws import NEGLIGIBLE, Law, folded, poisson_pmf, poisson_top
 from mdpcheck.machine import require_memory, rough
-from mdpcheck.mdp.types import Floats
+from mdpcheck.mdp.types import Floats, Mask
 
 DEFAULT_SLOTS = 2
 
@@ -60,11 +60,20 @@ class Production(ABC):
     def queue_law(self, queue: int) -> Floats:
         """The stationary law of the line with no bound, by z. The last queue length stands for all longer."""
 
-    def lead_law(self, kernel: Kernel) -> Floats:
-        """law[z, j]: the chance of finishing j modules within one lead time from z."""
-        return kernel.production(self.steps)
+    def lead_law(self, kernel: Kernel, ending: Mask | bool = True) -> Floats:
+        """law[z, j]: the chance, from z, of finishing j modules in one lead time and ending in a state of `ending`."""
+        return kernel.production(self.steps, ending)
 
-    def shortfall(self, tail: float) -> int:
+    def saturated_kernel(self) -> Kernel:
+        """One step of the saturated line, whose queue is so long that it works at its capacity. Its z is the phase."""
+        queue = self.shape(self.saturation)[0] + self.instance.servers  # no step can empty it
+        whole = self.kernel(queue)
+        phases = whole.phases
+        last = np.s_[whole.first[queue * phases] :]
+        moves = (whole.source[last] % phases, whole.target[last] % phases, whole.made[last], whole.chance[last])
+        return Kernel(phases, phases, *moves)
+
+    def shortfall(self, tail: float, saturated: bool = False) -> int:
         """A first guess at how far below its target an order cap leaves the position, with probability `tail`."""
         return 0
 
@@ -132,11 +141,12 @@ class Periods(Production):
     def reach(self, tail: float) -> int:
         return _tail_length(self._laws, self._next, tail) if self.can_queue else 0
 
-    def shortfall(self, tail: float) -> int:
+    def shortfall(self, tail: float, saturated: bool = False) -> int:
         cap = self.instance.order_cap
         if cap is None or cap >= self.capacity:
             return 0
-        return _tail_length([(demand, Law(((cap, Fraction(1)),))) for demand, _ in self._laws], self._next, tail)
+        outputs = [capacity if saturated else demand for demand, capacity in self._laws]
+        return _tail_length([(output, Law(((cap, Fraction(1)),))) for output in outputs], self._next, tail)
 
     @cached_property
     def _stationary(self) -> Floats:
@@ -203,11 +213,11 @@ class Events(_Continuous):
         chance = np.concatenate([np.full(queue + 1, arrival), service, idle])
         return Kernel(queue + 1, 1, np.tile(q, 3), target, np.repeat([0, 1, 0], queue + 1), chance)
 
-    def lead_law(self, kernel: Kernel) -> Floats:
+    def lead_law(self, kernel: Kernel, ending: Mask | bool = True) -> Floats:
         """Eq. (6): the law after k events, averaged over the Poisson number of events in a lead time."""
         weights = poisson_pmf(self._rate * self._lead_time, min(NEGLIGIBLE, self.tail))
         total = np.zeros((kernel.size, len(weights)))
-        law = np.ones((kernel.size, 1))
+        law = kernel.production(0, ending)
         for weight in weights:
             total[:, : law.shape[1]] += weight * law
             law = kernel.advance(law)
@@ -251,54 +261,6 @@ class Slots(_Continuous):
             view[:, 1:] += rising[:, :-1]
             view[:, :, 1:] += falling[:, :, :-1]
         return Kernel(queue + 1, 1, *(part.ravel() for part in np.broadcast_arrays(start, now, made, total)))
-
-
-class SaturatedLine(Production):
-    """The saturated line: its queue is so long that it always works at its capacity. Its state is the phase alone."""
-
-    can_queue = False
-    saturation = 0
-
-    def __init__(self, line: Production) -> None:
-        super().__init__(line.instance, line.tail)
-        self.steps = line.steps
-        self.step_time = line.step_time
-        self.unit = line.unit
-        self._line = line
-        self._queue = line.shape(line.saturation)[0] + self.instance.servers  # no step can empty it
-
-    def kernel(self, queue: int) -> Kernel:
-        whole = self._line.kernel(self._queue)
-        phases = self.instance.phases
-        last = np.s_[whole.first[self._queue * phases] :]
-        moves = (whole.source[last] % phases, whole.target[last] % phases, whole.made[last], whole.chance[last])
-        return Kernel(phases, phases, *moves)
-
-    def shape(self, queue: int) -> tuple[int, int, int]:
-        return self._line.shape(self._queue)
-
-    def reach(self, tail: float) -> int:
-        return 0
-
-    def queue_law(self, queue: int) -> Floats:
-        return self.kernel(0).chain.occupation(0)[0]
-
-    def lead_law(self, kernel: Kernel) -> Floats:
-        return self._line.lead_law(kernel)
-
-    @property
-    def outruns_the_cap(self) -> bool:
-        """Whether no policy can keep the position from straying ever further down."""
-        cap = self.instance.order_cap
-        capacity = self.instance.rates[1]
-        return cap is not None and cap < self.shape(0)[0] and cap <= capacity * (1 + 1e-12)
-
-    def shortfall(self, tail: float) -> int:
-        cap = self.instance.order_cap
-        if cap is None or cap >= self.shape(0)[0]:
-            return 0
-        walk = [(capacity, Law(((cap, Fraction(1)),))) for _, capacity, _ in self.instance.regimes]
-        return _tail_length(walk, np.array([row for _, _, row in self.instance.regimes], dtype=float), tail)
 
 
 def exact_in_time(instance: Instance, tail: float | None = None) -> Production:
