@@ -45,8 +45,8 @@ class _Evaluation(NamedTuple):
 
 
 @np.errstate(over="ignore", invalid="ignore")  # a bias may overflow, which only widens the bounds
-def long_run(induced: InducedChain, progress: Progress = silent) -> LongRun:
-    """Evaluate a policy from the initial state."""
+def long_run(induced: InducedChain, progress: Progress = silent, *, mixes_slowly: bool = False) -> LongRun:
+    """Evaluate a policy from the initial state. If it is known that it `mixes_slowly`, plain iteration is not tried."""
     matrix = induced.lumped()
     start = int(induced.row[0])
     cost = induced.cost if matrix is induced.matrix else induced.matrix @ induced.cost
@@ -54,7 +54,7 @@ def long_run(induced: InducedChain, progress: Progress = silent) -> LongRun:
     found = None
     if classes.max() == 0 and induced.groups is not None:
         found = _by_groups(matrix, cost, classes == 0, induced.groups)
-    elif classes.max() == 0 and matrix.nnz > _ITERATED:
+    elif classes.max() == 0 and matrix.nnz > _ITERATED and not mixes_slowly:
         found = _by_iteration(matrix, cost, classes == 0, start, progress)
     gain, share, row_visits = found or _by_solving(MarkovChain(matrix, progress, classes), cost, start, progress)
     visits = None
@@ -77,8 +77,7 @@ def gain_of(induced: InducedChain) -> Gain:
         classes = recurrent_classes(induced.matrix)
         if classes.max() == 0:
             gain = _iterated_gain(_recurrent_part(induced.matrix, classes == 0), induced.cost[classes == 0], silent)
-            if gain is not None:
-                return gain.zero_if_possible()
+            return long_run(induced, mixes_slowly=True).gain if gain is None else gain.zero_if_possible()
     return long_run(induced).gain
 
 

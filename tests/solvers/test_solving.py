@@ -1,4 +1,5 @@
 import itertools
+from unittest.mock import Mock
 
 import numpy as np
 import pytest
@@ -8,6 +9,7 @@ from scipy import sparse
 
 from mdpcheck import InputError, compare, explore, from_arrays, read_mdp, solve
 from mdpcheck.mdp.sparse import SparseModel
+from mdpcheck.solvers import policy_evaluation
 from mdpcheck.solvers.gain_bounds import lower_bounds
 from mdpcheck.solvers.policy_evaluation import gain_of
 
@@ -213,3 +215,15 @@ def test_the_gain_alone_of_a_large_chain_that_mixes_fast():
     gain = gain_of(chain.follow(np.arange(count)))
     assert gain.lower <= 499.5 <= gain.upper
     assert gain.gain == pytest.approx(499.5, rel=1e-9)
+
+
+def test_iteration_is_tried_once_on_a_large_chain_that_mixes_slowly(monkeypatch):
+    """A walk on a ring, whose stationary law is uniform."""
+    count = 12_000
+    matrix = sparse.diags_array([0.5] * 4, offsets=[1 - count, -1, 1, count - 1], shape=(count, count), format="csr")
+    iterate = Mock(wraps=policy_evaluation.iterate)
+    monkeypatch.setattr(policy_evaluation, "iterate", iterate)
+    gain = gain_of(SparseModel.of_chain(matrix, np.arange(count, dtype=float)).follow(np.arange(count)))
+    assert gain.lower <= 5999.5 <= gain.upper
+    assert gain.sharp
+    assert iterate.call_count == 1
