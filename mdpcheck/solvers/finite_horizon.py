@@ -18,10 +18,9 @@ from mdpcheck.linalg.jit import compiled, in_parallel
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import EPSILON, Floats, Ints
 from mdpcheck.progress import Progress, counted, silent
-from mdpcheck.solvers.discounted import are_alike, with_exact
 from mdpcheck.solvers.exact import totals as exact
 from mdpcheck.solvers.exact.precise import BRIEF, FULL, within_reach
-from mdpcheck.solvers.totals import NOISE, TIE, Discount, Totals, is_sharp
+from mdpcheck.solvers.totals import NOISE, TIE, Discount, Totals, are_duplicates, is_sharp
 
 
 def optimise(
@@ -59,8 +58,7 @@ def optimise(
         calls = in_parallel(_sweep, period.n_states, period.matrix.nnz, *arguments)
         is_open = is_open or any(has_open_pairs for _, has_open_pairs in calls)
         if not is_close and any(close for close, _ in calls) and (is_open or within_reach(period, BRIEF)):
-            tied = np.flatnonzero(regrets[pairs] <= 0)
-            is_close = not are_alike(period, tied, policy[states][period.owner[tied]]).all()
+            is_close = not are_duplicates(period, np.flatnonzero(regrets[pairs] <= 0), policy[states])
 
         later = relative[states]
         later_errors = errors[states].copy()
@@ -75,8 +73,7 @@ def optimise(
     totals = Totals(values, lower, upper, policy, regrets, relative, open_pairs, len(periods))
     if not in_fractions or (not is_close and is_sharp(values, upper - lower, periods[0].scale)):
         return totals
-    decided = exact.finite_horizon(periods, terminal, discount.exact, FULL if is_open else BRIEF, progress)
-    return with_exact(totals, decided, noise)
+    return exact.finite_horizon(totals, noise, periods, terminal, discount.exact, FULL if is_open else BRIEF, progress)
 
 
 @compiled

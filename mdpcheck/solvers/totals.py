@@ -1,4 +1,4 @@
-"""What the solvers of an expected total share: the discount, the moves of one period, and the result."""
+"""What the solvers of an expected total share: the discount, the tolerances, and the result."""
 
 from fractions import Fraction
 from typing import NamedTuple
@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdpcheck.mdp.rationals import as_printed
+from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import SHARP, Floats, Ints
 from mdpcheck.solvers.exact.recovery import simple
 
@@ -20,6 +21,16 @@ TIE = 1e-10
 def is_sharp(values: Floats, widths: Floats, scale: float) -> bool:
     """Whether no value's interval is worth more work. `scale` is the smallest cost."""
     return bool((widths <= SHARP * np.maximum(np.abs(values), NEARLY_ZERO * scale)).all())
+
+
+def are_duplicates(model: SparseModel, pairs: Ints, policy: Ints) -> bool:
+    """Whether each pair has the very row and cost of the policy's in its state, and so ties whatever the values."""
+    if not len(pairs):
+        return True
+    taken = policy[model.owner[pairs]]
+    return (model.matrix[pairs] != model.matrix[taken]).nnz == 0 and np.array_equal(
+        model.cost[pairs], model.cost[taken]
+    )
 
 
 def meant(number: float) -> Fraction:

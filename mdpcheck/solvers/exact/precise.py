@@ -67,15 +67,15 @@ def solve(model: SparseModel, policy: Ints, budget: float, progress: Progress) -
         for perturbation in (1, -1):
             if (other := _optimum(recovered(model, progress, perturbation), found.policy, budget, progress)) is None:
                 return None
-            losses = np.where(_is_robust(found.losses, other.losses), losses, 0)
-            regrets = np.where(_is_robust(found.regrets, other.regrets), regrets, 0)
+            losses = np.where(is_robust(found.losses, other.losses), losses, 0)
+            regrets = np.where(is_robust(found.regrets, other.regrets), regrets, 0)
     q_values = np.where(found.losses > 0, 0, regrets.clip(0)) + found.gains[model.owner]
     q_values[losses > 0] = np.inf
     gain = Gain.within(lower[model.initial], upper[model.initial], found.gains[model.initial])
     return Solution(gain, found.bias, 0, True, (), found.gains, exact=Exact(q_values, losses)), found.policy
 
 
-def _is_robust(difference: Floats, perturbed: Floats) -> Mask:
+def is_robust(difference: Floats, perturbed: Floats) -> Mask:
     """Where a positive difference is much the same in the perturbed model."""
     return np.abs(perturbed - difference) < difference / 8
 
@@ -103,20 +103,16 @@ def _optimum(model: RationalMDP, policy: Ints, budget: float, progress: Progress
     pairs = policy.tolist()
     if (found := Solver(model, min(budget, _IN_FRACTIONS), progress).optimise(pairs)) is not None:
         return _rounded(model, found, in_fractions=True)
-    held = ctx.prec
-    try:
-        for precision in _PRECISIONS:
-            ctx.prec = precision
+    for precision in _PRECISIONS:
+        with ctx.workprec(precision):
             solver = Solver(model, budget, progress, precision)
             if (found := solver.optimise(pairs)) is None:
                 break
             smallest = min(abs(float(gain)) for gain in found.values.gains)
             if all(float(ball.rad()) <= 1e-30 * smallest for ball in (*found.q_values, *found.losses)):
                 return _rounded(model, found, in_fractions=False)
-            pairs = found.values.policy
-            budget = solver.budget
-    finally:
-        ctx.prec = held
+        pairs = found.values.policy
+        budget = solver.budget
     return None
 
 

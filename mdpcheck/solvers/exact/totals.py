@@ -2,7 +2,10 @@
 
 A discounted total is the bias of the MDP that stops for good with probability 1 − β, so exact policy iteration finds
 it. A finite horizon takes backward induction. If some of the model's floats were computed, and so are uncertain in
-their last places, it is solved twice more with those shaken, and a regret that this could account for is a tie.
+their last places, it is solved twice more with those perturbed, and a regret that this could account for is a tie.
+
+Each solver takes the `totals` of floating point with the `noise` of their regrets, and returns them with what fractions
+have shown, or as they were if that takes more work than the budget.
 """
 
 import math
@@ -19,11 +22,12 @@ from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress
 from mdpcheck.solvers.exact.elimination import Number, rational_step
 from mdpcheck.solvers.exact.policy_iteration import Solver
-from mdpcheck.solvers.exact.precise import within_reach
+from mdpcheck.solvers.exact.precise import is_robust, within_reach
 from mdpcheck.solvers.exact.recovery import recovered, simple
+from mdpcheck.solvers.totals import Totals
 
 
-class Decided(NamedTuple):
+class _Optimum(NamedTuple):
     """An exact optimum, rounded to floats."""
 
     values: Floats
@@ -43,44 +47,48 @@ def stopping(model: RationalMDP, discount: Fraction) -> RationalMDP:
 
 
 def discounted(
-    model: SparseModel, discount: Fraction, policy: Ints, budget: float, progress: Progress
-) -> Decided | None:
-    """Policy iteration from `policy`. None if that takes more work than the budget."""
-    if not within_reach(model, budget):
-        return None
+    totals: Totals, noise: Floats, model: SparseModel, discount: Fraction, budget: float, progress: Progress
+) -> Totals:
+    """Policy iteration, from the policy of `totals`. The model must be `within_reach`."""
 
-    def solve(shake: int) -> Decided | None:
-        fractions = stopping(recovered(model, progress, shake), discount)
-        found = Solver(fractions, budget, progress).optimise([*policy.tolist(), len(model.cost)])
+    def solve(perturbation: int) -> _Optimum | None:
+        fractions = stopping(recovered(model, progress, perturbation), discount)
+        found = Solver(fractions, budget, progress).optimise([*totals.policy.tolist(), len(model.cost)])
         if found is None:
             return None
-        values = _floats(found.values.bias[:-1])
-        return Decided(values, np.array(found.values.policy[:-1]), _floats(found.q_values[:-1]), fractions.rounded)
+        policy, _, bias = found.values
+        return _Optimum(_floats(bias[:-1]), np.array(policy[:-1]), _floats(found.q_values[:-1]), fractions.rounded)
 
-    return _after_shaking(solve)
+    return _decided(totals, noise, solve)
 
 
 def finite_horizon(
-    periods: Sequence[SparseModel], terminal: Floats, discount: Fraction, budget: float, progress: Progress
-) -> Decided | None:
-    """Backward induction. None if that takes more work than the budget."""
+    totals: Totals,
+    noise: Floats,
+    periods: Sequence[SparseModel],
+    terminal: Floats,
+    discount: Fraction,
+    budget: float,
+    progress: Progress,
+) -> Totals:
+    """Backward induction."""
     if 3e-6 * sum(period.matrix.nnz for period in periods) > budget or not within_reach(periods[0], budget):
-        return None
+        return totals
 
-    def solve(shake: int) -> Decided | None:
-        read = {period: recovered(period, progress, shake) for period in dict.fromkeys(periods)}
+    def solve(perturbation: int) -> _Optimum | None:
+        read = {period: recovered(period, progress, perturbation) for period in dict.fromkeys(periods)}
         ends = [simple(value) for value in terminal.tolist()]
         is_rounded = None in ends or any(period.rounded for period in read.values())
         values = [Fraction(value) if end is None else end for value, end in zip(terminal.tolist(), ends, strict=True)]
         found = _induction([read[period] for period in periods], values, discount, budget)
         return found and found._replace(rounded=is_rounded)
 
-    return _after_shaking(solve)
+    return _decided(totals, noise, solve)
 
 
 def _induction(
     periods: Sequence[RationalMDP], terminal: list[Fraction], discount: Fraction, budget: float
-) -> Decided | None:
+) -> _Optimum | None:
     from flint import fmpq
 
     def number(value: Fraction) -> Number:
@@ -109,20 +117,24 @@ def _induction(
     by_state, policies, by_pair = zip(*reversed(found), strict=True)
     starts = np.cumsum([0, *map(len, by_pair[:-1])])
     pairs = np.concatenate([policy + start for policy, start in zip(policies, starts, strict=True)])
-    return Decided(np.concatenate(by_state), pairs, np.concatenate(by_pair), False)
+    return _Optimum(np.concatenate(by_state), pairs, np.concatenate(by_pair), False)
 
 
-def _after_shaking(solve: Callable[[int], Decided | None]) -> Decided | None:
-    found = solve(0)
-    if found is None or not found.rounded:
-        return found
-    regrets = found.regrets
-    for shake in (1, -1):
-        shaken = solve(shake)
-        if shaken is None:
-            return None
-        regrets = np.where(np.abs(shaken.regrets - found.regrets) < found.regrets / 8, regrets, 0.0)
-    return found._replace(regrets=regrets)
+def _decided(totals: Totals, noise: Floats, solve: Callable[[int], _Optimum | None]) -> Totals:
+    """The intervals of floating point stay if the model's own numbers are uncertain."""
+    if (found := solve(0)) is None:
+        return totals
+    decided = totals._replace(policy=found.policy, regrets=found.regrets, open_pairs=totals.open_pairs[:0])
+    if not found.rounded:
+        lower = np.nextafter(found.values, -np.inf)
+        upper = np.nextafter(found.values, np.inf)
+        return decided._replace(values=found.values, lower=lower, upper=upper)
+    is_regret = found.regrets > noise
+    for perturbation in (1, -1):
+        if (other := solve(perturbation)) is None:
+            return totals
+        is_regret &= is_robust(found.regrets, other.regrets)
+    return decided._replace(regrets=np.where(is_regret, found.regrets, 0.0))
 
 
 def _floats(numbers: Sequence[Number]) -> Floats:
