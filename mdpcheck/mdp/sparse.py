@@ -11,9 +11,9 @@ from scipy import sparse
 from scipy.sparse import csgraph
 
 from mdpcheck.linalg.components import strong_components
-from mdpcheck.linalg.csr import csr_of, rows_of
+from mdpcheck.linalg.csr import Rows, csr_of, rows_of
 from mdpcheck.linalg.jit import in_parallel
-from mdpcheck.mdp import graph_search, loops
+from mdpcheck.mdp import loops
 from mdpcheck.mdp.reachability import InducedChain
 from mdpcheck.mdp.solution import Solution
 from mdpcheck.mdp.types import EPSILON, GAIN_TIE, Floats, Ints, Mask
@@ -27,15 +27,12 @@ def smallest_cost(cost: Floats) -> float:
     return float(np.abs(cost).min(where=cost != 0, initial=np.inf)) if cost.any() else 1.0
 
 
-class QValues(NamedTuple):
-    """The Q-values of a solution, with the effect of rounding on them."""
+class Schedule(NamedTuple):
+    """The states by component, each component after those that it leads to."""
 
-    values: Floats
-    """By pair: Q(s, a) − h(s), or infinity for one that forfeits gain."""
-    noise: Floats
-    """By pair: the regret that rounding could account for. A smaller one has been made 0."""
-    hidden_regret: Floats
-    """By state: the largest regret that may have been made 0."""
+    states: Ints
+    cuts: Ints
+    """Where each component begins, and where the last one ends."""
 
 
 class SparseModel:
@@ -49,8 +46,6 @@ class SparseModel:
         self.cost = cost
         self.initial = initial
         self.n_states = len(first) - 1
-        self.terms = int(np.diff(matrix.indptr).max())
-        self.rows = rows_of(first, matrix)
         self.greedy: Ints = first[:-1].astype(np.int64)
         """The best pairs of the latest sweep."""
         self.scale = smallest_cost(cost)
@@ -67,13 +62,24 @@ class SparseModel:
         return other
 
     @cached_property
+    def rows(self) -> Rows:
+        return rows_of(self.first, self.matrix)
+
+    @cached_property
+    def terms(self) -> int:
+        """The most terms in one expectation."""
+        return int(np.diff(self.matrix.indptr).max())
+
+    @cached_property
     def components(self) -> Ints:
         """Each state's strongly connected component, numbered so that no pair leads to a higher one."""
         return strong_components(self.rows, np.ones(len(self.cost), dtype=bool))
 
     @cached_property
-    def schedule(self) -> graph_search.Schedule:
-        return graph_search.Schedule.of(self.components)
+    def schedule(self) -> Schedule:
+        return Schedule(
+            np.argsort(self.components, kind="stable"), np.append(0, np.cumsum(np.bincount(self.components)))
+        )
 
     @cached_property
     def owner(self) -> Ints:
@@ -137,22 +143,26 @@ class SparseModel:
         size = np.maximum(np.abs(solution.gains), self.scale)[self.owner]
         return np.where(loss > GAIN_TIE * size * self.moving, loss, 0)
 
-    def assess(self, solution: Solution) -> QValues:
-        """The Q-values, and how far they can be trusted."""
+    def assess(self, solution: Solution) -> tuple[Floats, Floats, Floats]:
+        """The `q_values`, their noise, and the hidden regret.
+
+        The noise is, by pair, the regret that rounding could account for. A smaller regret has been made 0, and the
+        hidden regret is, by state, the largest that may have been.
+        """
         q = np.zeros(len(self.cost))
         noise = np.zeros(len(self.cost))
         hidden_regret = np.zeros(self.n_states)
         if solution.exact is not None:
-            return QValues(solution.exact.q_values.copy(), noise, hidden_regret)
+            return solution.exact.q_values.copy(), noise, hidden_regret
         if solution.gains is not None:
             q[self.losses(solution) > 0] = np.inf
         arguments = (self.rows, self.cost, solution.values, _NOISE, q, noise, hidden_regret)
         in_parallel(loops.q_values, self.n_states, self.matrix.nnz, *arguments)
-        return QValues(q, noise, hidden_regret)
+        return q, noise, hidden_regret
 
     def q_values(self, solution: Solution) -> Floats:
         """Q(s, a) − h(s) for every pair; infinite for one that forfeits gain. Rounding breaks no tie."""
-        return self.assess(solution).values
+        return self.assess(solution)[0]
 
     def margins(self, solution: Solution, policy: Ints) -> tuple[Floats, Floats | None]:
         """By state: the best Q of the other actions less the policy's, and the gain that the policy forfeits."""

@@ -65,7 +65,7 @@ def long_run(induced: InducedChain, progress: Progress = silent, *, mixes_slowly
     probability = induced.matrix.T @ share
     if matrix is not induced.matrix:  # each row's cost is a rounded mean
         rounding = (np.diff(induced.matrix.indptr).max() + 2) * EPSILON * np.abs(induced.cost[recurrent]).max()
-        gain = Gain.within(gain.lower - rounding, gain.upper + rounding, gain.gain)
+        gain = gain.widened(float(rounding))
     converged = gain.width <= ACCURACY * max(abs(gain.gain), smallest_cost(induced.cost))
     gain = gain.zero_if_possible() if converged else gain
     return LongRun(induced, gain, int(classes.max()) + 1, recurrent, probability, visits, converged)

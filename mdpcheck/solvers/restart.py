@@ -19,7 +19,6 @@ from functools import cached_property
 import numpy as np
 from scipy import sparse
 
-from mdpcheck.linalg.csr import Rows, rows_of
 from mdpcheck.machine import require_memory
 from mdpcheck.mdp.solution import Exact, Solution, Values
 from mdpcheck.mdp.sparse import SparseModel, smallest_cost
@@ -119,14 +118,6 @@ class RestartModel(SparseModel):
         """At most those of the matrix, without making it."""
         moving = self.periods if self.terminal is None else self.periods[:-1]
         return sum(period.matrix.nnz for period in moving) + len(self.cost)
-
-    @cached_property
-    def rows(self) -> Rows:  # type: ignore[override]
-        return rows_of(self.first, self.matrix)
-
-    @cached_property
-    def terms(self) -> int:  # type: ignore[override]
-        return int(np.diff(self.matrix.indptr).max())
 
     def optimise(self, max_sweeps: int, progress: Progress, added_cost: Floats | None = None) -> tuple[Solution, Ints]:
         """The optimum and its policy, with something added to the cost of each pair."""

@@ -25,10 +25,12 @@ class Model(Protocol):
     n_states: int
     scale: float
     """A typical cost. Tolerances are relative to this or to the gain, whichever is larger."""
-    terms: int
-    """The most terms in one expectation, which bounds the rounding."""
     patience: int
     """The iteration has stalled when it looks set to take more sweeps than this."""
+
+    @property
+    def terms(self) -> int:
+        """The most terms in one expectation, which bounds the rounding."""
 
     def sweep(self, values: Floats, out: Floats) -> tuple[float, float, float]:
         """Write Th to `out`. Return min(Th − h), max(Th − h) and the largest magnitude in h or Th."""
