@@ -45,12 +45,17 @@ def proof_of(found: Mapping[str, Any]) -> Proof:
     return Proof(True, statement, found["verdict"], lower, upper, least, most, states, found["caveat"], details)
 
 
+def checking(progress: Progress) -> Callable[[float], None]:
+    """What a checker tells of the share of its work that is done."""
+    return Countdown(progress, "checking the certificate", 1).reached
+
+
 def checked_mdp(path: str, progress: Progress) -> dict[str, Any]:
-    return mdp_checker.check(path, Countdown(progress, "checking the certificate", 1).reached)
+    return mdp_checker.check(path, checking(progress))
 
 
 def checked_total(path: str, progress: Progress) -> dict[str, Any]:
-    return total_checker.check(path, Countdown(progress, "checking the certificate", 1).reached)
+    return total_checker.check(path, checking(progress))
 
 
 def _checker_for(path: PathLike, checkers: list[Checker]) -> Checker:

@@ -1,26 +1,26 @@
 """Making and checking a certificate for a model with no bounds. The verdict is always the stand-alone checker's."""
 
-import gzip
-import json
 import math
 import os
-from contextlib import nullcontext
+from contextlib import nullcontext, suppress
 from dataclasses import replace
 from fractions import Fraction
 from typing import Any
 
 from mdpcheck.certificates.checkers import countable_checker as checker
-from mdpcheck.certificates.countable_format import Certificate, about, bound_entry, model_entries
-from mdpcheck.certificates.countable_provenance import Mismatch, confirm
-from mdpcheck.certificates.result import Proof
-from mdpcheck.certificates.theorem import ModelProof, proof_of, unproved
-from mdpcheck.errors import InputError, TooLargeError
+from mdpcheck.certificates.checks import checking
+from mdpcheck.certificates.countable_format import about, bound_entry, model_entries
+from mdpcheck.certificates.countable_provenance import confirm
+from mdpcheck.certificates.result import Mismatch, Proof
+from mdpcheck.certificates.storage import Certificate, packed
+from mdpcheck.certificates.theorem import ModelProof, proof_of
+from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike, atomic
 from mdpcheck.model.base import Model, bounds_of, criterion_of, in_continuous_time, policies_of
 from mdpcheck.model.policies import Rule
 from mdpcheck.model.unread_discount import unread_discount_notes
 from mdpcheck.numbers import exact, shown
-from mdpcheck.progress import Countdown, Progress, silent
+from mdpcheck.progress import Progress, silent
 from mdpcheck.proof.regions import Bound, CountableMDP
 from mdpcheck.proof.search import propose
 from mdpcheck.proof.work import FULL, Budget
@@ -58,38 +58,34 @@ def prove_model(
         )
     if family is None:
         raise InputError("a proof is about a policy. Mark a method with @mdpcheck.policy, or name one with --policy.")
-    try:
-        with nullcontext() if path is None else atomic(path) as stream:  # a bad path is refused before the work
-            rule = _candidate(model, family, policy, report)
-            proof, certificate = _proved(model, rule, gap, FULL, report)
-            if certificate is None:
-                raise _NothingToWrite
-            if stream is not None:
-                stream.write(_packed(certificate))
-    except _NothingToWrite:
-        pass
+    # The file is opened first, so that a bad path is refused before the work.
+    with suppress(_NothingToWrite), nullcontext() if path is None else atomic(path) as stream:
+        rule = _candidate(model, family, policy, report)
+        proof, certificate = _proved(model, rule, gap, FULL, report)
+        if certificate is None:
+            raise _NothingToWrite
+        if stream is not None:
+            stream.write(packed(certificate, "Aim for a wider gap."))
     edges = family.edge_notes(rule) if proof.verdict == "suboptimal" else []
     return replace(proof, notes=(*unread_discount_notes(model), *edges))
 
 
-def prove_rule(
-    model: Model, rule: Rule, budget: Budget, within: float = WITHIN, progress: Progress = silent
-) -> ModelProof:
+def prove_rule(model: Model, rule: Rule, budget: Budget) -> ModelProof:
     """The same for a policy that is chosen already, with no file. `proof.work.CHEAP` suits an attempt in passing."""
-    return _proved(model, rule, _relative_gap(within), budget, progress)[0]
+    return _proved(model, rule, exact(WITHIN), budget, silent)[0]
 
 
 def check_countable(path: str, progress: Progress, model: Any = None) -> Proof:
     """Raises the checker's Invalid or Refused. With a model, the rows and the policy must be that model's."""
-    found = checker.check(path, Countdown(progress, "checking the certificate", 1).reached)
+    found = checker.check(path, checking(progress))
     proof = proof_of(found).as_checked()
     if model is None:
         return proof
     progress("reading the model with no bounds")
     try:
         return proof.confirmed(confirm(found, model))
-    except Mismatch as difference:
-        return Proof(False, (f"The certificate is not this model's: {difference}.",))
+    except Mismatch as mismatch:
+        return mismatch.as_proof()
 
 
 class _NothingToWrite(Exception):
@@ -145,18 +141,11 @@ def _proved(
         }
         certificate["digest"] = checker.digest(certificate)
         try:
-            found = checker.verify(certificate, Countdown(progress, "checking the certificate", 1).reached)
+            found = checker.verify(certificate, checking(progress))
             return proof_of(found), certificate
         except (checker.Invalid, checker.Refused) as problem:
             reason = f"the checker did not accept what was found: {problem}"
             if (claim := getattr(problem, "claim", None)) is None:
                 break
             del bounds[claim]
-    return unproved(model, rule, within, reason), None
-
-
-def _packed(certificate: Certificate) -> bytes:
-    text = json.dumps(certificate, separators=(",", ":")).encode()
-    if len(text) > checker.MOST_BYTES:
-        raise TooLargeError(f"the certificate would pass {checker.MOST_BYTES >> 20} MB. Aim for a wider gap.")
-    return gzip.compress(text, 3, mtime=0)
+    return ModelProof("inconclusive", model._name, rule.title, model.objective, within, reason=reason), None

@@ -7,8 +7,6 @@ from mdpcheck.model.policies import Rule
 from mdpcheck.proof.polynomials import Polynomial
 from mdpcheck.proof.regions import Bound, CountableMDP, Grid, Move, Row
 
-Certificate = dict[str, Any]
-
 
 def parameters_without_bounds(model: Model) -> dict[str, Any]:
     return {name: value for name, value in model.to_dict().items() if name not in bounds_of(model)}
@@ -54,7 +52,7 @@ def _row(row: Row) -> dict[str, Any]:
     return {"action": row.action, "cost": _polynomial(row.cost), "moves": [_move(move) for move in row.moves]}
 
 
-def model_entries(mdp: CountableMDP) -> Certificate:
+def model_entries(mdp: CountableMDP) -> dict[str, Any]:
     regions = [
         {"corner": list(region), "rows": [_row(row) for row in rows], "candidate": mdp.candidate.get(region)}
         for region, rows in mdp.rows.items()

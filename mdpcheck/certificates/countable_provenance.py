@@ -1,10 +1,11 @@
 """Tying a certificate with no bounds to its model, which is read again on the certificate's own regions."""
 
 import json
-from fractions import Fraction
 from typing import Any
 
-from mdpcheck.certificates.countable_format import Certificate, model_entries, parameters_without_bounds, reference_to
+from mdpcheck.certificates.countable_format import model_entries, parameters_without_bounds, reference_to
+from mdpcheck.certificates.result import Mismatch
+from mdpcheck.certificates.storage import Certificate, is_close
 from mdpcheck.errors import InputError
 from mdpcheck.model.base import Model, bounds_of, in_continuous_time, policies_of
 from mdpcheck.model.policies import Rule
@@ -14,12 +15,6 @@ from mdpcheck.proof.runs import Refusal
 from mdpcheck.proof.states import Layout
 from mdpcheck.proof.work import FULL, OutOfWork, Work
 from mdpcheck.verification.candidates import family_of
-
-_LAST_DIGITS = Fraction(1, 10**12)
-
-
-class Mismatch(Exception):
-    """Says what differs."""
 
 
 def confirm(certificate: Certificate, model: Any) -> str:
@@ -40,25 +35,20 @@ def confirm(certificate: Certificate, model: Any) -> str:
     own = model_entries(mdp)
     regions = {tuple(entry["corner"]): entry for entry in own["regions"]}
     stated = {tuple(entry["corner"]): entry for entry in certificate["regions"]}
-    if (own["initial"], own["phases"], regions.keys()) != (
-        certificate["initial"],
-        certificate["phases"],
-        stated.keys(),
-    ):
+    if regions.keys() != stated.keys() or any(own[key] != certificate[key] for key in ("initial", "phases")):
         raise Mismatch("the states are not the same")
     if mdp.rounded != certificate["about"]["rounded"]:
         raise Mismatch("they disagree on whether any float was rounded")
-    tolerance = _LAST_DIGITS if mdp.rounded else Fraction(0)
     is_identical = True
     for corner, entry in regions.items():
         place = f"in the region of {layout.join(corner[0], corner[1:])!r}"
         rows = _in_order(entry["rows"])
         others = _in_order(stated[corner]["rows"])
-        if not _agree(rows, others, tolerance):
+        if not _agree(rows, others, mdp.rounded):
             raise Mismatch(f"{place} the actions, their costs or their moves differ")
         is_identical = is_identical and rows == others
         is_claimed = rule is not None and stated[corner]["candidate"] is not None
-        if is_claimed and not _agree(_chosen(entry), _chosen(stated[corner]), tolerance):
+        if is_claimed and not _agree(_chosen(entry), _chosen(stated[corner]), mdp.rounded):
             raise Mismatch(f"{place} the policy takes another action")
 
     digits = "" if is_identical else ", but for the last digits of computed floats"
@@ -110,17 +100,13 @@ def _chosen(entry: dict[str, Any]) -> list[dict[str, Any]]:
     return [row for place, row in enumerate(entry["rows"]) if place == entry["candidate"]]
 
 
-def _agree(rows: list[dict[str, Any]], others: list[dict[str, Any]], tolerance: Fraction) -> bool:
-    """Computed floats may differ in their last digits between machines."""
-
+def _agree(rows: list[dict[str, Any]], others: list[dict[str, Any]], rounded: bool) -> bool:
     def outline(row: dict[str, Any]) -> list[Any]:
-        return [row.get("action"), sorted(row["cost"]), [(sorted(rate), successor) for rate, successor in row["moves"]]]
+        return [row.get("action"), [successor for _, successor in row["moves"]]]
 
-    def numbers(row: dict[str, Any]) -> list[Fraction]:
-        polynomials = [row["cost"], *(rate for rate, _ in row["moves"])]
-        return [Fraction(p[term]) for p in polynomials for term in sorted(p)]
+    def polynomials(row: dict[str, Any]) -> list[dict[str, str]]:
+        return [row["cost"], *(rate for rate, _ in row["moves"])]
 
     if list(map(outline, rows)) != list(map(outline, others)):
         return False
-    pairs = (pair for a, b in zip(rows, others, strict=True) for pair in zip(numbers(a), numbers(b), strict=True))
-    return all(abs(a - b) <= tolerance * abs(a) for a, b in pairs)
+    return is_close(list(map(polynomials, rows)), list(map(polynomials, others)), rounded)

@@ -1,26 +1,24 @@
 """Making the certificate of a model or a matrix. What it claims is what the checker measures."""
 
-import gzip
-import json
+import math
 import os
-from collections.abc import Callable, Iterator
-from dataclasses import dataclass, replace
+from collections.abc import Callable
+from dataclasses import replace
+from fractions import Fraction
 from typing import Any
 
-from mdpcheck.certificates import totals
-from mdpcheck.certificates.checkers import mdp_checker as checker
-from mdpcheck.certificates.checks import proof_of
+from mdpcheck.certificates.checkers import mdp_checker, total_checker
+from mdpcheck.certificates.checkers.mdp_checker import Interval
+from mdpcheck.certificates.checks import checking, proof_of
+from mdpcheck.certificates.problems import Problem, problem_of_matrix, problem_of_model
 from mdpcheck.certificates.result import Proof
-from mdpcheck.certificates.tables import Certificate, as_text, claimed, transitions_of
-from mdpcheck.certificates.vectors import Part, exact_parts, rounded_parts
+from mdpcheck.certificates.storage import Certificate, packed
+from mdpcheck.certificates.vectors import attempts
 from mdpcheck.errors import InputError, TooLargeError
 from mdpcheck.files import PathLike, atomic
 from mdpcheck.mdp.matrix import MDP
-from mdpcheck.mdp.rationals import RationalMDP
 from mdpcheck.mdp.types import ACCURACY, Ints
-from mdpcheck.model.base import Model, in_continuous_time, with_bounds
-from mdpcheck.model.rational_rows import rationals_of
-from mdpcheck.progress import Countdown, Progress
+from mdpcheck.progress import Progress
 from mdpcheck.verification.application import Application
 from mdpcheck.verification.matrices import Policy, judge_matrix, plain_matrix, solved_matrix
 from mdpcheck.verification.results import Verification
@@ -33,17 +31,6 @@ from mdpcheck.verification.witness import worst_reached
 MOST_TRANSITIONS = 2_000_000
 
 
-@dataclass(frozen=True)
-class _Subject:
-    solved: Solved
-    rationals: RationalMDP
-    continuous: bool
-    pairs: Ints
-    about: dict[str, Any]
-    may_refute: bool
-    """False where a loss that the fractions show could be the doing of a bound or of rounding."""
-
-
 def require_room(transitions: int, most: int = MOST_TRANSITIONS) -> None:
     if transitions > most:
         raise TooLargeError(
@@ -52,35 +39,48 @@ def require_room(transitions: int, most: int = MOST_TRANSITIONS) -> None:
         )
 
 
-def _attempts(subject: _Subject, progress: Progress) -> Iterator[tuple[Part, Part]]:
-    """From the best vectors to those that cannot fail."""
-    if exact := exact_parts(subject.rationals, subject.continuous, subject.solved, subject.pairs, progress):
-        yield exact
-    yield rounded_parts(subject.solved, subject.pairs)
-    yield rounded_parts(subject.solved, subject.pairs, several_gains=False)
+def _made(
+    solved: Solved, problem: Problem, pairs: Ints, about: dict[str, Any], may_refute: bool, progress: Progress
+) -> tuple[Certificate, Proof]:
+    """The certificate that compares the policy `pairs` with the optimum.
 
-
-def _made(subject: _Subject, progress: Progress) -> tuple[Certificate, Proof]:
-    solved = subject.solved
-    certificate: Certificate = {
-        "format": checker.FORMAT,
-        "version": checker.VERSION,
-        "about": subject.about | {"rounded": subject.rationals.rounded},
-        "time": "continuous" if subject.continuous else "discrete",
-        "objective": solved.objective,
-    } | transitions_of(solved.mdp, subject.rationals)
-    for certificate["optimum"], certificate["candidate"] in _attempts(subject, progress):
+    `may_refute` is false where a loss that the fractions show could be the doing of a bound or of rounding.
+    """
+    checker: Any = mdp_checker if solved.restart is None else total_checker
+    about = about | {"rounded": problem.rounded}
+    certificate = {"format": checker.FORMAT, "version": checker.VERSION, "about": about, **problem.keys}
+    for vectors in attempts(solved, problem, pairs, progress):
+        certificate |= vectors
         try:
-            best, own, apart = checker.measure(certificate, Countdown(progress, "checking the certificate", 1).reached)
+            best, own, *apart = checker.measure(certificate, checking(progress))
             break
-        except checker.Invalid:
+        except mdp_checker.Invalid:
             continue
-    best, own = claimed(best, own, subject.may_refute)
-    certificate |= {"gain": as_text(best, solved.sign), "candidate_gain": as_text(own, solved.sign)}
-    found = checker.findings(certificate, best, own, apart)
+        except total_checker.Refused as refusal:
+            raise TooLargeError(f"no certificate can be made, as {refusal}. Shorten the horizon.") from None
+    if not may_refute:  # then claim only that the loss is at most so much
+        own = [(min(low, floor), high) for (low, high), (floor, _) in zip(own, best, strict=True)]
+    best = [_outward(*ends) for ends in best]
+    own = [_outward(*ends) for ends in own]
+    found = checker.findings(certificate, best, own, *apart)
+    noun = "gain" if solved.restart is None else "value"
+    certificate |= {noun: _as_text(best, solved.sign), f"candidate_{noun}": _as_text(own, solved.sign)}
     certificate |= {"verdict": found["verdict"], "digest": ""}
     certificate["digest"] = checker.digest(certificate)
     return certificate, _with_caveat(proof_of(certificate | found), solved)
+
+
+def _outward(low: Fraction, high: Fraction) -> Interval:
+    """A true interval gets short ends, a little further apart."""
+    if low == high:
+        return low, high
+    grain = Fraction(10) ** min(400, math.ceil(0.302 * (1 // (high - low)).bit_length()) + 3)
+    return math.floor(low * grain) / grain, math.ceil(high * grain) / grain
+
+
+def _as_text(intervals: list[Interval], sign: float) -> list[list[str]]:
+    """Intervals of costs, with the user's sign."""
+    return [[str(end) for end in ((low, high) if sign > 0 else (-high, -low))] for low, high in intervals]
 
 
 def _with_caveat(proof: Proof, solved: Solved) -> Proof:
@@ -92,20 +92,6 @@ def _with_caveat(proof: Proof, solved: Solved) -> Proof:
     if proof.verdict == "bounded" and not proof.caveat and is_wide:
         return replace(proof, caveat="The interval is too wide to settle the matter.")
     return proof
-
-
-def _made_of_total(
-    solved: Solved, problem: totals.Problem, pairs: Ints, about: dict[str, Any], may_refute: bool, progress: Progress
-) -> tuple[Certificate, Proof]:
-    certificate, found = totals.made(solved, problem, pairs, about, may_refute, progress)
-    return certificate, _with_caveat(proof_of(found), solved)
-
-
-def problem_of_model(model: Model, solved: Solved, progress: Progress) -> totals.Problem:
-    """One truncation of a model under a discount or a horizon, in fractions."""
-    plain = solved.built.plain
-    rationals = None if plain is None else rationals_of(with_bounds(model, solved.bounds), plain.mdp, progress)
-    return totals.problem_of(solved, rationals, progress)
 
 
 def smallest_that_speaks(evidence: Examination, result: Verification) -> Solved:
@@ -143,7 +129,6 @@ def of_model(
     model = evidence.optimum.model
     solved = smallest_that_speaks(evidence, result)
     require_room(solved.mdp.transitions, most)
-    rule = evidence.found.rule
     best = evidence.optimum.unbounded.best
     settings = ",".join(f"{name}={value!r}" for name, value in result.candidate_parameters.items())
     is_open = result.verdict == "inconclusive" or not result.converged
@@ -156,14 +141,10 @@ def of_model(
         "bounds_bind": bool(solved.bounds) and binds,
     }
     pairs = _applied(evidence, solved).pairs
-    is_refuted = result.verdict == "suboptimal"
-    is_whole = rule is not None and not solved.bounds
-    if solved.restart is not None:
-        problem = problem_of_model(model, solved, progress)
-        return _made_of_total(solved, problem, pairs, about, is_refuted or (is_whole and not problem.rounded), progress)
-    rationals = rationals_of(with_bounds(model, solved.bounds), solved.mdp, progress)
-    may_refute = is_refuted or (is_whole and not rationals.rounded)
-    return _made(_Subject(solved, rationals, in_continuous_time(model), pairs, about, may_refute), progress)
+    problem = problem_of_model(model, solved, progress)
+    is_whole = evidence.found.rule is not None and not solved.bounds
+    may_refute = result.verdict == "suboptimal" or (is_whole and not problem.rounded)
+    return _made(solved, problem, pairs, about, may_refute, progress)
 
 
 def of_matrix(
@@ -173,25 +154,21 @@ def of_matrix(
     require_room(mdp.transitions)
     solved = solved_matrix(mdp, objective, reward, settings)
     require_room(solved.mdp.transitions)
-    plain = plain_matrix(solved)
-    rationals = plain._rationals(reward)
+    problem = problem_of_matrix(solved, reward, settings.progress)
     pairs = solved.policy
     may_refute = False
     if policy is not None:
         judgement = judge_matrix(mdp, solved, policy, reward, settings)[1]
         pairs = judgement.policy
-        may_refute = judgement.verdict == "suboptimal" or not rationals.rounded
+        may_refute = judgement.verdict == "suboptimal" or not problem.rounded
     about = {
         "name": name,
-        "parameters": {"reward": plain._reward_name(reward)},
+        "parameters": {"reward": plain_matrix(solved)._reward_name(reward)},
         "bounds": {},
         "policy": "optimal" if policy is None else "given",
         "bounds_bind": False,
     }
-    if solved.restart is not None:
-        problem = totals.problem_of(solved, rationals, settings.progress)
-        return _made_of_total(solved, problem, pairs, about, may_refute, settings.progress)
-    return _made(_Subject(solved, rationals, False, pairs, about, may_refute), settings.progress)
+    return _made(solved, problem, pairs, about, may_refute, settings.progress)
 
 
 def write(path: PathLike, make: Callable[[], tuple[Certificate, Proof]]) -> Proof:
@@ -204,11 +181,3 @@ def write(path: PathLike, make: Callable[[], tuple[Certificate, Proof]]) -> Proo
         certificate, proof = make()
         stream.write(packed(certificate))
     return proof
-
-
-def packed(certificate: Certificate) -> bytes:
-    """A certificate as its file holds it."""
-    text = json.dumps(certificate, separators=(",", ":")).encode()
-    if len(text) > checker.MOST_BYTES:
-        raise TooLargeError(f"the certificate would pass {checker.MOST_BYTES >> 20} MB. Set the bounds lower.")
-    return gzip.compress(text, 3, mtime=0)

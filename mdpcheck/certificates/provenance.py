@@ -1,20 +1,16 @@
 """Tying a certificate to its source: the model is built again, and must have the same transitions."""
 
 import json
-import re
-from collections.abc import Iterator
-from fractions import Fraction
 from itertools import chain
 from typing import Any
 
-from mdpcheck.certificates import totals
 from mdpcheck.certificates.checks import criterion_in
-from mdpcheck.certificates.finite import MOST_TRANSITIONS, problem_of_model
-from mdpcheck.certificates.result import Proof
-from mdpcheck.certificates.tables import transitions_of
+from mdpcheck.certificates.finite import MOST_TRANSITIONS
+from mdpcheck.certificates.problems import Problem, average_problem, problem_of_matrix, problem_of_model
+from mdpcheck.certificates.result import Mismatch, Proof
+from mdpcheck.certificates.storage import Certificate, is_close
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.matrix import MDP
-from mdpcheck.mdp.rationals import RationalMDP
 from mdpcheck.model.base import (
     Model,
     bounds_of,
@@ -29,57 +25,55 @@ from mdpcheck.model.base import (
 from mdpcheck.model.builder import build
 from mdpcheck.model.interpreter import Interpreter
 from mdpcheck.model.policies import Follower, Rule
-from mdpcheck.model.rational_rows import rationals_of
 from mdpcheck.progress import Progress
 from mdpcheck.solvers.criteria import Criterion
 from mdpcheck.verification.application import Application
 from mdpcheck.verification.candidates import OPTIMAL, family_of
-from mdpcheck.verification.matrices import plain_matrix, solved_matrix
+from mdpcheck.verification.matrices import solved_matrix
 from mdpcheck.verification.settings import Settings
 from mdpcheck.verification.solved import Solved
 
-_LAST_DIGITS = Fraction(1, 10**12)
+
+def _compare(certificate: Certificate, problem: Problem) -> bool:
+    """Return whether every number is the same, to the last digit."""
+    differing = [key for key, own in problem.keys.items() if own != certificate[key]]
+    if "states" in problem.keys:
+        if len(problem.keys["states"]) != len(certificate["states"]):
+            raise _other_size(certificate, len(problem.keys["states"]))
+        if "states" in differing or "initial" in differing:
+            raise Mismatch("the states are not the same")
+    if problem.rounded != certificate["about"]["rounded"]:
+        raise Mismatch("they disagree on whether any float was rounded")
+    for key in differing:
+        is_computed = problem.rounded and key in ("periods", "terminal")
+        if key == "actions":
+            _compare_actions(certificate, problem)
+        elif not is_computed or not is_close(problem.keys[key], certificate[key], rounded=True):
+            raise Mismatch(f"they differ in the key {key}")
+    return not differing
 
 
-class _Mismatch(Exception):
-    """Says what differs."""
+def _other_size(certificate: Certificate, states: int) -> Mismatch:
+    return Mismatch(f"the model has {states:,} states, and the certificate {len(certificate['states']):,}")
 
 
-def _numbers(action: list[Any]) -> Iterator[Fraction]:
-    return map(Fraction, (action[1], *action[3]))
-
-
-def _compare(certificate: dict[str, Any], mdp: MDP, rationals: RationalMDP) -> bool:
-    """Return whether every number is the same. Computed floats may differ in their last digits between machines."""
-    ours, identical = transitions_of(mdp, rationals), True
-    if len(ours["states"]) != len(certificate["states"]):
-        raise _Mismatch(
-            f"the model has {len(ours['states']):,} states, and the certificate {len(certificate['states']):,}"
-        )
-    if (ours["states"], ours["initial"]) != (certificate["states"], certificate["initial"]):
-        raise _Mismatch("the states are not the same")
-    if rationals.rounded != certificate["about"]["rounded"]:
-        raise _Mismatch("they disagree on whether any float was rounded")
-    for state, own, stated in zip(ours["states"], ours["actions"], certificate["actions"], strict=True):
-        if own == stated:
-            continue
-        identical = False
+def _compare_actions(certificate: Certificate, problem: Problem) -> None:
+    """An action is its name, its cost, its successors and their weights."""
+    for state, own, stated in zip(certificate["states"], problem.keys["actions"], certificate["actions"], strict=True):
         if [action[::2] for action in own] != [action[::2] for action in stated]:
-            raise _Mismatch(f"in state {state} the actions or their successors differ")
+            raise Mismatch(f"in state {state} the actions or their successors differ")
         for action, other in zip(own, stated, strict=True):
-            pairs = zip(_numbers(action), _numbers(other), strict=True)
-            if any(abs(a - b) > _LAST_DIGITS * abs(a) * rationals.rounded for a, b in pairs):
-                raise _Mismatch(f"in state {state}, action {action[0]} has other numbers")
-    return identical
+            if not is_close(action[1::2], other[1::2], problem.rounded):
+                raise Mismatch(f"in state {state}, action {action[0]} has other numbers")
 
 
 def _within_its_bounds(model: Model, stated: dict[str, Any]) -> Model:
     own = bounds_of(model)
     if own.keys() != stated.keys() or any(type(value) is not int or value < 0 for value in stated.values()):
-        raise _Mismatch("they do not have the same bounds")
+        raise Mismatch("they do not have the same bounds")
     for name in bounds_set_by_user(model):
         if own[name] != stated[name]:
-            raise _Mismatch(f"{name} is {own[name]} in the model, and {stated[name]} in the certificate")
+            raise Mismatch(f"{name} is {own[name]} in the model, and {stated[name]} in the certificate")
     return with_bounds(model, stated)
 
 
@@ -88,12 +82,12 @@ def _require_parameters(model: Model, about: dict[str, Any]) -> None:
     stated, own = about["parameters"], model.to_dict()
     for name, value in stated.items():
         if name not in parameters_of(type(model)):
-            raise _Mismatch(f"it has no parameter {json.dumps(name)}")
+            raise Mismatch(f"it has no parameter {json.dumps(name)}")
         if name in bounds_of(model) and value != about["bounds"].get(name):
-            raise _Mismatch(f"the certificate gives two values for {name}")
+            raise Mismatch(f"the certificate gives two values for {name}")
     for name, value in own.items():
         if name not in bounds_of(model) and (name not in stated or stated[name] != value):
-            raise _Mismatch(f"{name} is {value} in the model, and {stated.get(name)} in the certificate. Use --set")
+            raise Mismatch(f"{name} is {value} in the model, and {stated.get(name)} in the certificate. Use --set")
 
 
 def _declared_policy(model: Model, label: str) -> Rule | None:
@@ -104,7 +98,7 @@ def _declared_policy(model: Model, label: str) -> Rule | None:
     name = spelling if spelling in declared else {each.casefold(): each for each in declared}.get(spelling.casefold())
     if name is None:
         if "=" in settings:
-            raise _Mismatch(f"it has no policy {json.dumps(head)}")
+            raise Mismatch(f"it has no policy {json.dumps(head)}")
         return None
     try:
         members = family_of(model, f"{name}:{settings}").members  # type: ignore[union-attr]
@@ -112,46 +106,34 @@ def _declared_policy(model: Model, label: str) -> Rule | None:
         members = family_of(model, name).members  # type: ignore[union-attr]
         members = [each for each in members if settings == ",".join(f"{k}={v!r}" for k, v in each.parameters.items())]
     if len(members) != 1:
-        raise _Mismatch(f"{json.dumps(label)} does not name one member of its family {name}")
+        raise Mismatch(f"{json.dumps(label)} does not name one member of its family {name}")
     return members[0]
 
 
-def _is_labelled_optimal(certificate: dict[str, Any]) -> bool:
+def _is_labelled_optimal(certificate: Certificate) -> bool:
     """The label stands for the policy that the solver found."""
     if certificate["about"]["policy"].strip().casefold() != OPTIMAL:
         return False
     if certificate["verdict"] == "suboptimal":
-        raise _Mismatch("its candidate is called optimal, and is not")
+        raise Mismatch("its candidate is called optimal, and is not")
     return True
 
 
-def _confirm_policy(certificate: dict[str, Any], model: Model, solved: Solved) -> str:
+def _confirm_policy(certificate: Certificate, model: Model, solved: Solved) -> str:
     name = certificate["about"]["policy"]
     rule = _declared_policy(model, name)
     if rule is None:
         if _is_labelled_optimal(certificate):
             return ""
         return " The candidate is not one of its declared policies, so it was not confirmed."
-    wrong = (
-        _state_off_policy(certificate, model, rule, solved)
-        if solved.restart is None
-        else _stage_off_policy(certificate, model, rule, solved)
-    )
+    off_policy = _state_off_policy if solved.restart is None else _stage_off_policy
+    wrong = off_policy(certificate, model, rule, solved)
     if wrong is not None:
-        raise _Mismatch(f"in state {solved.states[wrong]} the candidate is not the policy {name}")
+        raise Mismatch(f"in state {solved.states[wrong]} the candidate is not the policy {name}")
     return f" The candidate is its policy {name}, as far as the bounds allow."
 
 
-def _stage_off_policy(certificate: dict[str, Any], model: Model, rule: Rule, solved: Solved) -> int | None:
-    """The same under a discount or a horizon."""
-    applied = Application(model, rule, solved)
-    slots = list(chain.from_iterable(certificate["policy"]))
-    reached = applied.reached()
-    wrong = reached[((solved.core.first[:-1] + slots != applied.pairs) & ~applied.undefined)[reached]]
-    return int(wrong[0]) if len(wrong) else None
-
-
-def _state_off_policy(certificate: dict[str, Any], model: Model, rule: Rule, solved: Solved) -> int | None:
+def _state_off_policy(certificate: Certificate, model: Model, rule: Rule, solved: Solved) -> int | None:
     """A state that the certificate's candidate reaches, and in which it is not the rule."""
     mdp = solved.mdp
     follower = Follower(rule, yields=True)
@@ -167,92 +149,75 @@ def _state_off_policy(certificate: dict[str, Any], model: Model, rule: Rule, sol
     return None
 
 
-def _is_close(own: Any, stated: Any) -> bool:
-    """Whether two parts of a certificate differ at most in the last digits of their numbers."""
-    if own == stated or type(own) is not type(stated):
-        return own == stated
-    if isinstance(own, dict):
-        return own.keys() == stated.keys() and all(_is_close(own[key], stated[key]) for key in own)
-    if isinstance(own, list):
-        return len(own) == len(stated) and all(map(_is_close, own, stated))
-    if not all(
-        isinstance(each, str) and re.fullmatch(r"-?[0-9]+/[1-9][0-9]*|-?[0-9]+", each) for each in (own, stated)
-    ):
-        return False
-    return abs(Fraction(own) - Fraction(stated)) <= _LAST_DIGITS * abs(Fraction(own))
+def _stage_off_policy(certificate: Certificate, model: Model, rule: Rule, solved: Solved) -> int | None:
+    """The same under a discount or a horizon."""
+    applied = Application(model, rule, solved)
+    slots = list(chain.from_iterable(certificate["policy"]))
+    reached = applied.reached()
+    wrong = reached[((solved.core.first[:-1] + slots != applied.pairs) & ~applied.undefined)[reached]]
+    return int(wrong[0]) if len(wrong) else None
 
 
-def _compare_total(certificate: dict[str, Any], problem: totals.Problem) -> bool:
-    """As `_compare`, under a discount or a horizon."""
-    if problem.rounded != certificate["about"]["rounded"]:
-        raise _Mismatch("they disagree on whether any float was rounded")
-    differing = [key for key, own in problem.keys.items() if own != certificate[key]]
-    for key in differing:
-        is_computed = problem.rounded and key in ("periods", "terminal")
-        if not is_computed or not _is_close(problem.keys[key], certificate[key]):
-            raise _Mismatch(f"they differ in the key {key}")
-    return not differing
-
-
-def _criterion_of(certificate: dict[str, Any], own: Criterion) -> Criterion:
+def _criterion_of(certificate: Certificate, own: Criterion) -> Criterion:
     """The certificate's, which may have terms that the subject leaves open."""
     stated = criterion_in(certificate) if "horizon" in certificate else Criterion()
     for term, value in own.terms.items():
         if stated.terms.get(term) != value:
             where = f"{stated.terms[term]} in the certificate" if term in stated.terms else "the certificate has none"
-            raise _Mismatch(f"the {term.replace('_', ' ')} is {value} in the model, and {where}")
+            raise Mismatch(f"the {term.replace('_', ' ')} is {value} in the model, and {where}")
     return stated
 
 
-def _tie_model(certificate: dict[str, Any], model: Model, progress: Progress) -> tuple[bool, str]:
+def _tie_model(certificate: Certificate, model: Model, progress: Progress) -> tuple[bool, str]:
     if (certificate["time"] == "continuous", certificate["objective"]) != (in_continuous_time(model), model.objective):
-        raise _Mismatch("their kinds of time or their objectives differ")
+        raise Mismatch("their kinds of time or their objectives differ")
     _require_parameters(model, certificate["about"])
     model = _within_its_bounds(model, certificate["about"]["bounds"])
     model = under(model, _criterion_of(certificate, criterion_of(model)))
     solved = Solved(build(model, progress=progress), model.objective, bounds_of(model))
     mdp = solved.mdp
-    if solved.restart is not None:
-        if mdp.transitions > MOST_TRANSITIONS:
-            raise _Mismatch(f"the model has {mdp.transitions:,} transitions, which is more than a certificate holds")
-        identical = _compare_total(certificate, problem_of_model(model, solved, progress))
-        return identical, _confirm_policy(certificate, model, solved)
-    if len(mdp.states) != len(certificate["states"]) or mdp.transitions > MOST_TRANSITIONS:
-        raise _Mismatch(f"the model has {len(mdp.states):,} states, and the certificate {len(certificate['states']):,}")
-    return _compare(certificate, mdp, rationals_of(model, mdp, progress)), _confirm_policy(certificate, model, solved)
+    is_too_large = mdp.transitions > MOST_TRANSITIONS
+    if solved.restart is None and (is_too_large or len(mdp.states) != len(certificate["states"])):
+        raise _other_size(certificate, len(mdp.states))
+    if is_too_large:
+        raise Mismatch(f"the model has {mdp.transitions:,} transitions, which is more than a certificate holds")
+    identical = _compare(certificate, problem_of_model(model, solved, progress))
+    return identical, _confirm_policy(certificate, model, solved)
 
 
-def _tie_matrix(certificate: dict[str, Any], mdp: MDP, own: Criterion, progress: Progress) -> tuple[bool, str]:
-    reward = certificate["about"]["parameters"].get("reward")
+def _tie_matrix(certificate: Certificate, mdp: MDP, own: Criterion, progress: Progress) -> bool:
+    about = certificate["about"]
+    objective = certificate["objective"]
+    reward = about["parameters"].get("reward")
     try:
-        allowed = mdp._allowed(str(reward), certificate["objective"])
+        allowed = mdp._allowed(str(reward), objective)
     except InputError as error:
-        raise _Mismatch(str(error).rstrip(".?")) from None
-    if certificate["time"] != "discrete" or certificate["about"]["bounds"]:
-        raise _Mismatch("it was made from a Model, and this is a matrix")
-    if invented := sorted(certificate["about"]["parameters"].keys() - {"reward"}):
-        raise _Mismatch(f"a matrix has no parameter {json.dumps(invented[0])}")
-    if not _is_labelled_optimal(certificate) and certificate["about"]["policy"] != "given":
-        raise _Mismatch(f"a matrix has no policy {json.dumps(certificate['about']['policy'])}")
+        raise Mismatch(str(error).rstrip(".?")) from None
+    if certificate["time"] != "discrete" or about["bounds"]:
+        raise Mismatch("it was made from a Model, and this is a matrix")
+    if invented := sorted(about["parameters"].keys() - {"reward"}):
+        raise Mismatch(f"a matrix has no parameter {json.dumps(invented[0])}")
+    if not _is_labelled_optimal(certificate) and about["policy"] != "given":
+        raise Mismatch(f"a matrix has no policy {json.dumps(about['policy'])}")
     criterion = _criterion_of(certificate, own)
     if criterion.is_average:
-        return _compare(certificate, allowed, allowed._rationals(reward)), ""
-    solved = solved_matrix(mdp, certificate["objective"], reward, Settings(criterion=criterion))
-    return _compare_total(certificate, totals.problem_of(solved, plain_matrix(solved)._rationals(reward), progress)), ""
+        return _compare(certificate, average_problem(allowed, allowed._rationals(reward), "discrete", objective))
+    solved = solved_matrix(mdp, objective, reward, Settings(criterion=criterion))
+    return _compare(certificate, problem_of_matrix(solved, reward, progress))
 
 
-def tied(proof: Proof, certificate: dict[str, Any], model: Any, criterion: Criterion, progress: Progress) -> Proof:
+def tied(proof: Proof, certificate: Certificate, model: Any, criterion: Criterion, progress: Progress) -> Proof:
     """The proof of a valid certificate, with the word that it is this model's; or else an invalid one."""
+    policy = ""
     try:
-        if not isinstance(model, Model | MDP):
-            raise _Mismatch("it is not about an instance of the assembly system")
-        identical, policy = (
-            _tie_matrix(certificate, model, criterion, progress)
-            if isinstance(model, MDP)
-            else _tie_model(certificate, model, progress)
-        )
-    except _Mismatch as mismatch:
-        return Proof(False, (f"The certificate is not this model's: {mismatch}.",))
+        if isinstance(model, MDP):
+            identical = _tie_matrix(certificate, model, criterion, progress)
+        elif isinstance(model, Model):
+            identical, policy = _tie_model(certificate, model, progress)
+        else:
+            raise Mismatch("it is not about an instance of the assembly system")
+    except Mismatch as mismatch:
+        return mismatch.as_proof()
     exactly = "exactly" if identical else "to 12 digits"
     line = (
         f"The model was built again: its parameters, bounds and transitions are the certificate's, {exactly}.{policy}"

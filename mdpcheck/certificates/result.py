@@ -64,3 +64,10 @@ class Proof(Shown):
         facts = vars(self) | {"gain": self.gain, "exact": self.exact, "criterion": self.criterion} | dict(self.details)
         del facts["details"]
         return {key: str(value) if isinstance(value, Fraction) else value for key, value in facts.items()}
+
+
+class Mismatch(Exception):
+    """Says how a valid certificate differs from the model that it is held against."""
+
+    def as_proof(self) -> Proof:
+        return Proof(False, (f"The certificate is not this model's: {self}.",))

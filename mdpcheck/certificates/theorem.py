@@ -10,8 +10,6 @@ from typing import Any, Literal
 from mdpcheck.certificates.checkers import countable_checker as checker
 from mdpcheck.certificates.result import Proof
 from mdpcheck.display import Shown, listing, plural, sentence
-from mdpcheck.model.base import Model
-from mdpcheck.model.policies import Rule
 
 Verdict = Literal["optimal", "near-optimal", "suboptimal", "inconclusive"]
 
@@ -86,8 +84,8 @@ class ModelProof(Shown):
     """The optimal bias in closed form, where there is one: an equation for each unbounded cell, or one for all."""
     regions: int = 0
     notes: tuple[str, ...] = ()
-    criterion: str = "average"
     """What a reader might otherwise mistake."""
+    criterion: str = "average"
 
     @property
     def proved(self) -> bool:
@@ -170,10 +168,6 @@ class ModelProof(Shown):
             caveat=self.conclusion if self.verdict == "inconclusive" else None,
             details=details,
         )
-
-
-def unproved(model: Model, rule: Rule, within: Fraction, reason: str) -> ModelProof:
-    return ModelProof("inconclusive", model._name, rule.title, model.objective, within, reason=reason)
 
 
 def proof_of(found: Mapping[str, Any]) -> ModelProof:

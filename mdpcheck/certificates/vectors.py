@@ -4,25 +4,80 @@ None of this needs to be trusted. A poor vector gives a wide interval, never a f
 """
 
 import math
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from fractions import Fraction
 from typing import Any
 
 import numpy as np
 
 from mdpcheck.certificates.checkers.mdp_checker import MOST_BYTES
+from mdpcheck.certificates.problems import Problem, signed
 from mdpcheck.mdp.markov_chain import MarkovChain
 from mdpcheck.mdp.rationals import RationalMDP
 from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.progress import Progress
+from mdpcheck.solvers import discounted
 from mdpcheck.solvers.exact import policy_iteration
+from mdpcheck.solvers.exact.totals import stopping
 from mdpcheck.solvers.gain_bounds import lower_bounds, upper_bounds
 from mdpcheck.verification.solved import Solved
 
 Part = dict[str, Any]
-"""What a certificate holds for one policy."""
-_MOST_DIGITS = 3900
+"""What a certificate of the long-run average holds for one policy."""
+Values = tuple[list[Fraction], list[Fraction]]
+"""The discounted costs of the optimum and of the candidate."""
+_MOST_DIGITS = 3900  # of a number in a Part
+_MOST_BITS = 12_000  # of a discounted cost
+
+
+def attempts(solved: Solved, problem: Problem, pairs: Ints, progress: Progress) -> Iterator[dict[str, Any]]:
+    """The keys that hold the candidate `pairs` and the vectors, from the best to those that cannot fail."""
+    if solved.restart is not None:
+        values: Values = ([], [])
+        if solved.criterion.horizon is None:
+            values = _exact_values(solved, problem, pairs, progress) or _rounded_values(solved, pairs)
+        slots = np.split(pairs - solved.core.first[:-1], solved.restart.state_ends[1:-1])
+        yield {
+            "policy": [period.tolist() for period in slots],
+            "values": list(map(str, values[0])),
+            "candidate_values": list(map(str, values[1])),
+        }
+        return
+    if exact := _exact_parts(solved, problem, pairs, progress):
+        yield exact
+    core = solved.core
+    chain = SparseModel.of_chain(core.matrix[pairs], core.cost[pairs])
+    gains, bias = MarkovChain(chain.matrix).evaluate(chain.cost)
+    for several_gains in (True, False):
+        yield {
+            "optimum": _rounded_part(solved, solved.policy, solved.solution.values, solved.gains, core, several_gains),
+            "candidate": _rounded_part(solved, pairs, np.nan_to_num(bias), gains, chain, several_gains),
+        }
+
+
+def _in_steps(problem: Problem, sign: float) -> tuple[RationalMDP, int]:
+    """The MDP with probabilities and costs, uniformised if it has rates; and its steps in a unit of time."""
+    assert problem.rationals is not None
+    model = signed(problem.rationals, sign)
+    if problem.keys["time"] == "discrete":
+        return model, 1
+    leaving = [sum((weight for _, weight in row), Fraction(0)) for row in model.rows]
+    rate = math.floor(max(leaving)) + 1
+    owners = np.repeat(np.arange(len(model.first) - 1), np.diff(model.first)).tolist()
+    rows = [
+        [(owner, 1 - total / rate), *((successor, weight / rate) for successor, weight in row)]
+        for owner, total, row in zip(owners, leaving, model.rows, strict=True)
+    ]
+    return model._replace(rows=rows), rate
+
+
+def _solutions(model: RationalMDP, start: list[int], pairs: list[int], progress: Progress) -> list[Any]:
+    """The exact solutions of the optimum, from `start`, and of the candidate; or none, if either is too dear."""
+    if (best := policy_iteration.optimise(model, start, progress)) is None:
+        return []
+    own = best if best.policy == pairs else policy_iteration.evaluate(model, pairs, progress)
+    return [] if own is None else [best, own]
 
 
 def _part(
@@ -49,44 +104,24 @@ def _part(
     }
 
 
-def _in_steps(model: RationalMDP, continuous: bool, sign: float) -> tuple[RationalMDP, int]:
-    """The model as the exact solver takes it, with probabilities and costs, and its steps in a unit of time."""
-    costs = model.cost if sign > 0 else [-cost for cost in model.cost]
-    if not continuous:
-        return model._replace(cost=costs), 1
-    leaving = [sum((weight for _, weight in row), Fraction(0)) for row in model.rows]
-    rate, owners = (
-        math.floor(max(leaving)) + 1,
-        np.repeat(np.arange(len(model.first) - 1), np.diff(model.first)).tolist(),
-    )
-    rows = [
-        [(owner, 1 - total / rate), *((successor, weight / rate) for successor, weight in row)]
-        for owner, total, row in zip(owners, leaving, model.rows, strict=True)
-    ]
-    return model._replace(rows=rows, cost=costs), rate
-
-
-def exact_parts(
-    model: RationalMDP, continuous: bool, solved: Solved, pairs: Ints, progress: Progress
-) -> tuple[Part, Part] | None:
-    """For the optimum and the candidate. The optimal policy keeps the candidate's action wherever that is optimal."""
-    steps, rate = _in_steps(model, continuous, solved.sign)
+def _exact_parts(solved: Solved, problem: Problem, pairs: Ints, progress: Progress) -> dict[str, Part] | None:
+    """The optimal policy keeps the candidate's action wherever that is optimal."""
+    model, rate = _in_steps(problem, solved.sign)
     start = np.where(solved.regrets[pairs] <= solved.tolerance, pairs, solved.policy).tolist()
-    if (best := policy_iteration.optimise(steps, start, progress)) is None:
-        return None
-    own = best if best.policy == pairs.tolist() else policy_iteration.evaluate(steps, pairs.tolist(), progress)
-    if own is None:
+    if not (solutions := _solutions(model, start, pairs.tolist(), progress)):
         return None
     optimum, candidate = (
-        _part(model.first, each.policy, [h / rate for h in each.bias], each.gains, each.gains) for each in (best, own)
+        _part(model.first, each.policy, [h / rate for h in each.bias], each.gains, each.gains) for each in solutions
     )
-    return (optimum, candidate) if optimum and candidate else None
+    return {"optimum": optimum, "candidate": candidate} if optimum and candidate else None
 
 
-def _rounded(
+def _rounded_part(
     solved: Solved, policy: Ints, bias: Floats, gains: Floats, below: SparseModel, several_gains: bool
 ) -> Part:
-    core, grain = solved.core, 2 ** max(0, 70 - math.frexp(solved.scale)[1])
+    """Without `several_gains` the intervals are Odoni's, which hold but are wide if the gain differs by state."""
+    core = solved.core
+    grain = 2 ** max(0, 70 - math.frexp(solved.scale)[1])
     ends: list[Any] = [[], []]
     if several_gains and np.ptp(gains) > solved.tolerance:
         ends = [lower_bounds(below, bias), upper_bounds(core.matrix[policy], core.cost[policy], bias)]
@@ -96,12 +131,31 @@ def _rounded(
     return part
 
 
-def rounded_parts(solved: Solved, pairs: Ints, several_gains: bool = True) -> tuple[Part, Part]:
-    """Without `several_gains` the intervals are Odoni's, which hold but are wide if the gain differs by state."""
-    core = solved.core
-    chain = SparseModel.of_chain(core.matrix[pairs], core.cost[pairs])
-    gains, bias = MarkovChain(chain.matrix).evaluate(chain.cost)
-    return (
-        _rounded(solved, solved.policy, solved.solution.values, solved.gains, core, several_gains),
-        _rounded(solved, pairs, np.nan_to_num(bias), gains, chain, several_gains),
+def _exact_values(solved: Solved, problem: Problem, pairs: Ints, progress: Progress) -> Values | None:
+    """None if they are too dear, or too long to store."""
+    model, rate = _in_steps(problem, solved.sign)
+    discount = Fraction(problem.keys["discount"])
+    if problem.keys["time"] == "continuous":  # then that is a rate
+        model = model._replace(cost=[cost / (rate + discount) for cost in model.cost])
+        discount = rate / (rate + discount)
+    stop = len(model.cost)
+    solutions = _solutions(
+        stopping(model, discount), [*solved.policy.tolist(), stop], [*pairs.tolist(), stop], progress
     )
+    if not solutions:
+        return None
+    best, own = solutions
+    bits = [max(abs(value.numerator), value.denominator).bit_length() for value in (*best.bias, *own.bias)]
+    if max(bits) > _MOST_BITS or sum(bits) > MOST_BYTES / 4:
+        return None
+    return best.bias[:-1], own.bias[:-1]
+
+
+def _rounded_values(solved: Solved, pairs: Ints) -> Values:
+    restart = solved.restart
+    assert restart is not None
+    period = restart.periods[0]
+    chain = SparseModel.of_chain(period.matrix[pairs], period.cost[pairs])
+    best = solved.sign * solved.values
+    own = discounted.optimise(chain, restart.discount).values * restart.duration / restart.steps
+    return list(map(Fraction, best.tolist())), list(map(Fraction, own.tolist()))

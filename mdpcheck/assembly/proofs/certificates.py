@@ -7,7 +7,7 @@ from typing import Any
 
 from mdpcheck.assembly.mdps.size import Box, count_states, likely_box
 from mdpcheck.assembly.proofs.checks import bounded_proof, in_stages
-from mdpcheck.assembly.proofs.unbounded import is_policy, packed, system_keys
+from mdpcheck.assembly.proofs.unbounded import is_policy, system_keys
 from mdpcheck.assembly.proofs.vectors import Lifter
 from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
@@ -18,6 +18,7 @@ from mdpcheck.assembly.verdicts.sentences import why
 from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.certificates.checkers import checker
 from mdpcheck.certificates.result import Proof
+from mdpcheck.certificates.storage import Certificate, packed
 from mdpcheck.errors import InputError, TooLargeError, expect
 from mdpcheck.files import PathLike, atomic
 from mdpcheck.machine import rough
@@ -155,7 +156,7 @@ def _solvers_caveat(found: Evidence, proof: Proof) -> str | None:
     return None
 
 
-def build(found: Evidence, progress: Progress = silent, full: bool = True) -> tuple[dict[str, Any], Proof]:
+def build(found: Evidence, progress: Progress = silent, full: bool = True) -> tuple[Certificate, Proof]:
     """A certificate for a finished verification: of the full MDP if that was solved, unless `full` is false.
 
     Its claims are what the checker measures.
@@ -165,7 +166,7 @@ def build(found: Evidence, progress: Progress = silent, full: bool = True) -> tu
     grid = solved.reduced.grid
     model = _model(found.result.instance, grid.box, grid.kernel.output, full and solved.grid.full, progress)
     _require_room(model, solved.grid.n_states if model.full else grid.n_states)
-    certificate: dict[str, Any] = {"format": checker.FORMAT, "version": 1}
+    certificate: Certificate = {"format": checker.FORMAT, "version": 1}
     if model.discrete and not model.full:
         certificate |= {"version": 2, "mdp": "reduced"}
     certificate |= {

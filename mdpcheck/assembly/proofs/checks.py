@@ -5,7 +5,7 @@ from typing import Any
 
 from mdpcheck.certificates.checkers import checker, unbounded_checker
 from mdpcheck.certificates.checks import Checker
-from mdpcheck.certificates.result import Proof
+from mdpcheck.certificates.result import Mismatch, Proof
 from mdpcheck.progress import Countdown, Progress, silent
 
 
@@ -42,7 +42,7 @@ def _for_instance(proof: Proof, found: dict[str, Any], instance: Any) -> Proof:
 
     if isinstance(instance, Instance) and Instance(**found["instance"]) == instance.replace(name=None, bounds=Bounds()):
         return proof.confirmed("The instance is the one that was given.")
-    return Proof(False, ("The certificate is not this model's: it is about another instance of the assembly system.",))
+    return Mismatch("it is about another instance of the assembly system").as_proof()
 
 
 def _check_bounded(path: str, progress: Progress, instance: Any) -> Proof:

@@ -4,8 +4,6 @@ Floating point only proposes the table. The conditions are decided by the checke
 more bits where two targets are close, and with all of them where the laws are rational.
 """
 
-import gzip
-import json
 import math
 import os
 import re
@@ -20,6 +18,7 @@ from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.tables import Table
 from mdpcheck.certificates.checkers import unbounded_checker as checker
+from mdpcheck.certificates.storage import Certificate, packed
 from mdpcheck.display import Shown, sentence
 from mdpcheck.errors import InputError, TooLargeError, expect
 from mdpcheck.files import PathLike, atomic
@@ -66,11 +65,6 @@ def system_keys(instance: Instance) -> dict[str, Any]:
     return {key: value for key, value in instance.to_dict().items() if key not in ("name", "bounds")}
 
 
-def packed(certificate: dict[str, Any]) -> bytes:
-    """A certificate as its file holds it."""
-    return gzip.compress(json.dumps(certificate, separators=(",", ":")).encode(), 3, mtime=0)
-
-
 def is_policy(argument: object) -> bool:
     """Whether what stands in the place of a certificate's path is plainly a policy."""
     if not isinstance(argument, str | os.PathLike):
@@ -112,7 +106,7 @@ def _inward(low: Fraction, fractile: Fraction, high: Fraction) -> list[int | flo
     return [plain(end) for end in ends]
 
 
-def _certificate(instance: Instance, table: Table, seconds: float, progress: Progress) -> dict[str, Any]:
+def _certificate(instance: Instance, table: Table, seconds: float, progress: Progress) -> Certificate:
     """The certificate. Raises checker.Invalid if the lemma does not apply, and Refused if the work is too much."""
     keys = system_keys(instance)
     rows = table.to_list()
