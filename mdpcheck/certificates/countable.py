@@ -21,7 +21,7 @@ from mdpcheck.model.policies import Rule
 from mdpcheck.model.unread_discount import unread_discount_notes
 from mdpcheck.numbers import exact, shown
 from mdpcheck.progress import Progress, silent
-from mdpcheck.proof.regions import Bound, CountableMDP
+from mdpcheck.proof.regions import Bound, Claim, CountableMDP
 from mdpcheck.proof.search import propose
 from mdpcheck.proof.work import FULL, Budget
 from mdpcheck.verification.candidates import OPTIMAL, Family, ModelPolicy, family_of
@@ -113,9 +113,9 @@ def _candidate(model: Model, family: Family, policy: ModelPolicy, progress: Prog
     return examine(automatic, policy, Settings(progress=progress)).found.rule or family.members[0]
 
 
-def _is_accepted(mdp: CountableMDP, bound: Bound) -> bool:
+def _is_accepted(mdp: CountableMDP, claim: Claim, bound: Bound) -> bool:
     try:
-        checker.check_bound(checker.read_model(model_entries(mdp)), bound.claim, bound_entry(bound))
+        checker.check_bound(checker.read_model(model_entries(mdp)), claim, bound_entry(claim, bound))
     except (checker.Invalid, checker.Refused):
         return False
     return True
@@ -124,8 +124,7 @@ def _is_accepted(mdp: CountableMDP, bound: Bound) -> bool:
 def _proved(
     model: Model, rule: Rule, within: Fraction, budget: Budget, progress: Progress
 ) -> tuple[ModelProof, Certificate | None]:
-    mdp, proposed, reason = propose(model, rule, within, budget, progress, _is_accepted)
-    bounds = {str(bound.claim): bound for bound in proposed}
+    mdp, bounds, reason = propose(model, rule, within, budget, progress, _is_accepted)
     while mdp is not None and bounds:
         verdict = checker.verdict_of({claim: bound.gain for claim, bound in bounds.items()}, within)
         certificate = {
@@ -135,7 +134,7 @@ def _proved(
             "time": "continuous" if in_continuous_time(model) else "discrete",
             "objective": model.objective,
             **model_entries(mdp),
-            "bounds": {claim: bound_entry(bound) for claim, bound in bounds.items()},
+            "bounds": {claim: bound_entry(claim, bound) for claim, bound in bounds.items()},
             "within": str(within),
             "verdict": verdict,
         }

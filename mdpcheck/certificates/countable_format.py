@@ -5,7 +5,7 @@ from typing import Any
 from mdpcheck.model.base import Model, bounds_of, policies_of
 from mdpcheck.model.policies import Rule
 from mdpcheck.proof.polynomials import Polynomial
-from mdpcheck.proof.regions import Bound, CountableMDP, Grid, Move, Row
+from mdpcheck.proof.regions import Bound, Claim, CountableMDP, Grid, Move, Row
 
 
 def parameters_without_bounds(model: Model) -> dict[str, Any]:
@@ -66,11 +66,11 @@ def model_entries(mdp: CountableMDP) -> dict[str, Any]:
     }
 
 
-def bound_entry(bound: Bound) -> dict[str, Any]:
+def bound_entry(claim: Claim, bound: Bound) -> dict[str, Any]:
     return {
         "gain": str(bound.gain),
         "grid": _grid(bound.grid),
         "cells": _grid(bound.h.cells),
         "h": [[list(cell), _polynomial(piece)] for cell, piece in bound.h.pieces.items()],
-        "policy": [[list(cell), action] for cell, action in bound.policy.items()],
+        "policy": [[list(cell), action] for cell, action in bound.policy.items()] if claim == "rival upper" else [],
     }

@@ -4,8 +4,7 @@ Its terms of highest degree are the same in all regions, so that a change of pha
 the drift. The lower terms are each region's own, and are kept small.
 """
 
-from collections import defaultdict
-from collections.abc import Callable, Hashable
+from collections.abc import Hashable, Mapping
 from fractions import Fraction
 from math import prod
 
@@ -13,33 +12,31 @@ import numpy as np
 from scipy import sparse
 
 from mdpcheck.proof import polynomials
-from mdpcheck.proof.polynomials import Polynomial, Vector, along
+from mdpcheck.proof.equations import ONE, Basis, cost_and_drift
+from mdpcheck.proof.polynomials import Polynomial, Vector
 from mdpcheck.proof.regions import Actions, CountableMDP, Piecewise
 from mdpcheck.proof.work import Work
 
 _MARGIN = 1e-2  # by which each term of the drift is negative, as a share of the cost's least coefficient
 _PULL = 1  # the same for a linear term that the cost lacks, since nothing else draws that counter back
 
-_Terms = list[tuple[int, Polynomial]]
-"""Monomials, each with the number of its unknown coefficient."""
-
 
 def lyapunov_function(
-    mdp: CountableMDP, covered: Actions, action: Callable[[Vector], int], work: Work, must_be_stable: bool = False
+    mdp: CountableMDP, covered: Actions, policy: Mapping[Vector, int], work: Work, must_be_stable: bool = False
 ) -> Piecewise | None:
-    """For the policy that takes `action` wherever a counter is large, in the regions that the `covered` actions reach.
+    """For the `policy` that is followed wherever a counter is large, in the regions that the `covered` actions reach.
 
-    Its cells are the model's regions. None means that none was found, as for an unstable policy.
+    The cells of both are the model's regions. None means that none was found, as for an unstable policy.
     """
     grid = mdp.grid.widened(mdp.jumps)
-    regions = list(dict.fromkeys(region for region, _, _ in mdp.reachable(grid, covered, work)))
+    regions = mdp.reachable_regions(grid, covered, work)
     degree = max(mdp.cost_degree, 1)
     for top, is_strict in ((degree + 1, True), (degree, True), (degree + 1, False)):
         if must_be_stable and not is_strict:
             break
         program = _Program(mdp, top)
         for region in regions:
-            program.constrain(region, grid.direction(region), action, work)
+            program.constrain(region, grid.direction(region), policy, work)
         if (coefficients := program.solved(is_strict)) is not None:
             cells = dict.fromkeys(map(mdp.grid.clip, regions))
             pieces = {cell: sum((coefficients[k] * m for k, m in program.terms(cell)), mdp.zero) for cell in cells}
@@ -54,25 +51,25 @@ class _Program:
         self._mdp = mdp
         self._degree = degree
         self._unknowns: dict[Hashable, int] = {}
-        self._terms: dict[Vector, _Terms] = {}
+        self._terms: dict[Vector, Basis] = {}
         self._highest: dict[int, bool] = {}
         """For each term of highest degree, whether it is a power of one counter."""
         self._drifts: list[dict[int, float]] = []
         self._costs: list[float] = []
         self._margins: list[float] = []
 
-    def terms(self, cell: Vector) -> _Terms:
-        """They are monomials in |x|."""
+    def terms(self, state: Vector) -> Basis:
+        """Those of the state's cell. They are monomials in |x|."""
+        mdp = self._mdp
+        cell = mdp.grid.clip(state)
         if cell not in self._terms:
-            ring = self._mdp.zero.context()
+            ring = mdp.zero.context()
             signs = [-1 if x < 0 else 1 for x in cell]
-            unbounded = [i for i, d in enumerate(self._mdp.grid.direction(cell)) if d]
             self._terms[cell] = []
             for degree in range(1, self._degree + 1):
                 is_highest = degree == self._degree
-                for exponents in polynomials.monomials(
-                    self._mdp.counters if is_highest else unbounded, degree, len(cell)
-                ):
+                counters = mdp.counters if is_highest else polynomials.counters_of(mdp.grid.direction(cell))
+                for exponents in polynomials.monomials(counters, degree, len(cell)):
                     orthant = tuple(sign for sign, power in zip(signs, exponents, strict=True) if power)
                     key = (is_highest, orthant if is_highest else cell, exponents)
                     unknown = self._unknowns.setdefault(key, len(self._unknowns))
@@ -81,29 +78,17 @@ class _Program:
                     self._terms[cell].append((unknown, prod(map(pow, signs, exponents)) * ring.term(exp_vec=exponents)))
         return self._terms[cell]
 
-    def constrain(self, region: Vector, direction: Vector, action: Callable[[Vector], int], work: Work) -> None:
-        mdp = self._mdp
-        self.terms(mdp.grid.clip(region))
+    def constrain(self, region: Vector, direction: Vector, policy: Mapping[Vector, int], work: Work) -> None:
+        self.terms(region)  # every cell gets its unknowns
         if not any(direction):
             return
-        row = mdp.rows_in(region)[action(region)]
-        parts: dict[int, Polynomial] = defaultdict(lambda: mdp.zero)
-        for move in row.moves:
-            rate = along(move.rate, region, direction)
-            for weight, states in ((rate, move.image(region, direction)), (-rate, (region, direction))):
-                for unknown, monomial in self.terms(mdp.grid.clip(states[0])):
-                    work.spend(2)
-                    parts[unknown] = parts[unknown] + weight * along(monomial, *states)
-        cost = along(row.cost, region, direction)
-        drifts: dict[Vector, dict[int, float]] = {exponents: {} for exponents in cost.monoms()}
-        for unknown, part in parts.items():
-            for exponents, coefficient in part.terms():
-                drifts.setdefault(exponents, {})[unknown] = float(coefficient)
-        for exponents, drift in drifts.items():
+        row = self._mdp.rows_in(region)[policy[self._mdp.grid.clip(region)]]
+        for exponents, drift in cost_and_drift(row, region, direction, self.terms, work).items():
             if any(exponents):
-                self._drifts.append(drift)
-                self._costs.append(float(cost[exponents]))
-                is_free = sum(exponents) == 1 and cost[exponents] == 0
+                cost = drift.pop(ONE, 0)
+                self._drifts.append({unknown: float(coefficient) for unknown, coefficient in drift.items()})
+                self._costs.append(float(cost))
+                is_free = sum(exponents) == 1 and cost == 0
                 self._margins.append((_PULL if is_free else _MARGIN) if drift else 0)
 
     def solved(self, is_strict: bool) -> list[Polynomial] | None:

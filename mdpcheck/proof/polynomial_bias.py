@@ -6,17 +6,14 @@ solved for that form, coefficient by coefficient. It has a solution for an unsta
 bounded below; the checker sees to that.
 """
 
-from collections import defaultdict
 from collections.abc import Iterator, Mapping
-from fractions import Fraction
-from typing import NamedTuple
 
 from flint import fmpq
 
-from mdpcheck.proof import elimination, polynomials
-from mdpcheck.proof.elimination import ONE, Equation
-from mdpcheck.proof.polynomials import Polynomial, Vector, along, constant_term, has_one_sign, is_nonnegative
-from mdpcheck.proof.regions import Actions, Bound, Claim, CountableMDP, Grid, Piecewise, Row
+from mdpcheck.proof import polynomials
+from mdpcheck.proof.equations import Basis, Equation, cost_and_drift, solve
+from mdpcheck.proof.polynomials import Vector, constant_term, has_one_sign, is_nonnegative
+from mdpcheck.proof.regions import Actions, Bound, CountableMDP, Grid, Piecewise
 from mdpcheck.proof.work import Work
 
 _GAIN = 0  # the number of that unknown
@@ -24,66 +21,39 @@ _MOST_STEPS = 40
 _MOST_WIDENINGS = 6
 
 
-class Evaluation(NamedTuple):
-    gain: Fraction
-    bias: Piecewise
-    policy: Mapping[Vector, int]
-    """By cell."""
-    grid: Grid
-
-    def as_bound(self, claim: Claim) -> Bound:
-        return Bound(claim, self.gain, self.bias, self.grid, self.policy if claim == "rival upper" else {})
-
-
 def evaluate(
     mdp: CountableMDP, cells: Grid, policy: Mapping[Vector, int], covered: Actions, work: Work
-) -> Evaluation | None:
+) -> Bound | None:
     """The gain and bias of a policy on the states that the `covered` actions reach, if the bias has this form."""
     grid = cells.widened(mdp.jumps)
     ring = mdp.zero.context()
-    regions = list(dict.fromkeys(region for region, _, _ in mdp.reachable(grid, covered, work)))
+    regions = mdp.reachable_regions(grid, covered, work)
     regions.sort(key=lambda region: sum(map(abs, region[1:])))
-    basis: dict[Vector, list[tuple[int, Polynomial]]] = {}
+    basis: dict[Vector, Basis] = {}
     count = _GAIN + 1
     for cell in dict.fromkeys(map(cells.clip, regions)):
-        counters = [i for i, d in enumerate(cells.direction(cell)) if d]
+        counters = polynomials.counters_of(cells.direction(cell))
         terms = (m for k in range(mdp.cost_degree + 2) for m in polynomials.monomials(counters, k, len(cell)))
         basis[cell] = list(enumerate((ring.term(exp_vec=exponents) for exponents in terms), count))
         count += len(basis[cell])
 
-    def poisson_equations(region: Vector, row: Row) -> Iterator[Equation]:
-        direction = grid.direction(region)
-        parts: dict[int, Polynomial] = defaultdict(lambda: mdp.zero)
-        parts[ONE] = along(row.cost, region, direction)
-        parts[_GAIN] = mdp.zero - 1
-        for move in row.moves:
-            rate = along(move.rate, region, direction)
-            for weight, states in ((rate, move.image(region, direction)), (-rate, (region, direction))):
-                for unknown, monomial in basis[cells.clip(states[0])]:
-                    work.spend(2)
-                    parts[unknown] = parts[unknown] + weight * along(monomial, *states)
-        equations: dict[Vector, Equation] = defaultdict(dict)
-        for unknown, part in parts.items():
-            for exponents, coefficient in part.terms():
-                equations[exponents][unknown] = coefficient
-        return iter(equations.values())
-
-    def equations() -> Iterator[Equation]:
+    def poisson_equations() -> Iterator[Equation]:
         for region in reversed(regions):  # from far out, where a bias of another form shows at once
-            yield from poisson_equations(region, mdp.rows_in(region)[policy[cells.clip(region)]])
+            row = mdp.rows_in(region)[policy[cells.clip(region)]]
+            equations = cost_and_drift(row, region, grid.direction(region), lambda x: basis[cells.clip(x)], work)
+            equations[(0,) * len(region)][_GAIN] = fmpq(-1)
+            yield from equations.values()
 
-    if (values := elimination.solve(equations(), work)) is None:
+    if (values := solve(poisson_equations(), work)) is None:
         return None
     pieces = {cell: sum((values.get(k, 0) * term for k, term in terms), mdp.zero) for cell, terms in basis.items()}
     at_start = pieces[cells.clip(mdp.initial)](*mdp.initial)
     bias = Piecewise(cells, {cell: piece - at_start for cell, piece in pieces.items()})
     gain = polynomials.fraction(values.get(_GAIN, fmpq(0)))
-    return Evaluation(gain, bias, {cell: policy[cell] for cell in basis}, grid)
+    return Bound(gain, bias, grid, {cell: policy[cell] for cell in basis})
 
 
-def iterate(
-    mdp: CountableMDP, cells: Grid, policy: Mapping[Vector, int], work: Work
-) -> Iterator[tuple[Evaluation, bool]]:
+def iterate(mdp: CountableMDP, cells: Grid, policy: Mapping[Vector, int], work: Work) -> Iterator[tuple[Bound, bool]]:
     """Each policy's evaluation on all states, and whether no action improves on it. It stops where the form is lost."""
     for _ in range(_MOST_STEPS):
         if (evaluation := evaluate(mdp, cells, policy, mdp.every_action, work)) is None:
@@ -112,11 +82,11 @@ def coarsest(mdp: CountableMDP, grid: Grid, policy: Mapping[Vector, int]) -> tup
                     high[i] = max(high[i], outward[i])
     cells = Grid(tuple(low), tuple(high))
     merged = {cells.clip(region): action for region, action in policy.items()}
-    needed = mdp.reachable(cells.widened(mdp.jumps), mdp.every_action, Work(10**18))
-    return cells, {cells.clip(region): merged.get(cells.clip(region), 0) for region, _, _ in needed}
+    needed = mdp.reachable_regions(cells.widened(mdp.jumps), mdp.every_action, Work(10**18))
+    return cells, {cells.clip(region): merged.get(cells.clip(region), 0) for region in needed}
 
 
-def _improved(mdp: CountableMDP, evaluation: Evaluation, work: Work) -> tuple[Grid, dict[Vector, int]] | None:
+def _improved(mdp: CountableMDP, evaluation: Bound, work: Work) -> tuple[Grid, dict[Vector, int]] | None:
     """A grid on whose regions each action's regret has one sign, with the best action in each; or None."""
     grid = evaluation.grid
     gain = polynomials.rational(evaluation.gain)
@@ -127,8 +97,8 @@ def _improved(mdp: CountableMDP, evaluation: Evaluation, work: Work) -> tuple[Gr
         for region, action, row in mdp.reachable(grid, mdp.every_action, work):
             work.spend(3 * len(row.moves))
             direction = grid.direction(region)
-            regret = evaluation.bias.cost_and_drift(row, region, direction) - gain
-            policy.setdefault(region, evaluation.policy[evaluation.bias.cells.clip(region)])
+            regret = evaluation.h.cost_and_drift(row, region, direction) - gain
+            policy.setdefault(region, evaluation.policy[evaluation.h.cells.clip(region)])
             if is_nonnegative(regret):
                 continue
             if not has_one_sign(regret):

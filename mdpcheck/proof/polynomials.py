@@ -1,5 +1,6 @@
 """FLINT's polynomials with rational coefficients, and what their coefficients say about them for y ≥ 0."""
 
+from bisect import bisect_left
 from collections.abc import Callable, Iterator
 from fractions import Fraction
 from itertools import combinations_with_replacement
@@ -31,6 +32,11 @@ def constant_term(p: Polynomial) -> fmpq:
 
 def variables_of(p: Polynomial) -> list[int]:
     return [i for i, degree in enumerate(p.degrees()) if degree > 0]
+
+
+def counters_of(direction: Vector) -> list[int]:
+    """The coordinates that have no limit in a region."""
+    return [i for i, d in enumerate(direction) if d]
 
 
 def monomials(variables: list[int], degree: int, size: int) -> Iterator[Vector]:
@@ -65,14 +71,4 @@ def least_shift(p: Polynomial, is_settled: Callable[[Polynomial], bool]) -> int 
     def settles(k: int) -> bool:
         return is_settled(along(p, (k,) * size, (1,) * size))
 
-    if not settles(_FURTHEST):
-        return None
-    low = 0
-    high = _FURTHEST
-    while high - low > 1:
-        middle = (low + high) // 2
-        if settles(middle):
-            high = middle
-        else:
-            low = middle
-    return high
+    return bisect_left(range(_FURTHEST), True, lo=1, key=settles) if settles(_FURTHEST) else None

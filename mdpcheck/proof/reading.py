@@ -7,9 +7,8 @@ end of it. An end is moved out whenever a comparison is not decided there.
 
 import pickle
 import random
-from collections.abc import Callable, Iterable
-from contextlib import suppress
-from functools import partial
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
 from typing import NamedTuple
 
 import numpy as np
@@ -40,12 +39,23 @@ class _TooNarrow(Exception):
         self.grid = grid
 
 
+@contextmanager
+def _without_chance() -> Iterator[None]:
+    before = pickle.dumps((random.getstate(), np.random.get_state()))
+    try:
+        yield
+    finally:
+        if pickle.dumps((random.getstate(), np.random.get_state())) != before:
+            raise Refusal("the model or its policy", "draws random numbers, so its answers cannot be relied on")
+
+
+@_without_chance()
 def read(model: Model, rule: Rule, work: Work) -> Read:
     """Raises Refusal if the model's rows cannot be read, and ModelError for a fault in a state that it reaches."""
     fields = ["phase"]
     while len(fields) <= _MOST_FIELDS:
         try:
-            return _without_chance(partial(_read, Reader(model, rule, Layout(fields), work), work))
+            return _read(Reader(model, rule, Layout(fields), work), work)
         except NewField as new:
             fields += new.args
         except OutOfWork:
@@ -53,23 +63,15 @@ def read(model: Model, rule: Rule, work: Work) -> Read:
     raise Refusal("the state", f"has more than {_MOST_FIELDS} integers, or grows in length")
 
 
+@_without_chance()
 def read_again(model: Model, rule: Rule | None, layout: Layout, grid: Grid, work: Work) -> CountableMDP:
     """On a grid that is known already. Raises Refusal if that does not serve, and OutOfWork."""
     try:
-        return _without_chance(lambda: _on_grid(Reader(model, rule, layout, work), grid, work, rule is not None)).mdp
+        return _on_grid(Reader(model, rule, layout, work), grid, work, rule is not None).mdp
     except NewField as new:
         raise Refusal("the state", f"has the further integer {new.args[0]}") from None
     except _TooNarrow as narrow:
         raise narrow.refusal from None
-
-
-def _without_chance(reading: Callable[[], Read]) -> Read:
-    before = pickle.dumps((random.getstate(), np.random.get_state()))
-    try:
-        return reading()
-    finally:
-        if pickle.dumps((random.getstate(), np.random.get_state())) != before:
-            raise Refusal("the model or its policy", "draws random numbers, so its answers cannot be relied on")
 
 
 def _read(reader: Reader, work: Work) -> Read:
@@ -105,7 +107,7 @@ class _Look(NamedTuple):
     is_complete: bool
 
 
-def _look(reader: Reader, rows_at: Callable[[Vector], Iterable[Row]], most: int, work: Work) -> _Look:
+def _look(reader: Reader, rows_at: Callable[[Vector], list[Row]], most: int, work: Work) -> _Look:
     states = [reader.initial()]
     seen = set(states)
     counts = [1]
@@ -130,39 +132,19 @@ def _beyond(states: list[Vector]) -> Grid:
 
 def _first_look(reader: Reader, most: int, work: Work) -> Grid:
     """An end that the second half of the search did not move is kept. The others start next to 0."""
-
-    def rows_at(state: Vector) -> list[Row]:
-        try:
-            return reader.read(state, (0,) * len(state)).rows
-        except Refusal as refusal:
-            if refusal.is_error:
-                reader.raise_fault(state)
-            raise
-
-    look = _look(reader, rows_at, most, work)
+    look = _look(reader, reader.rows_at, most, work)
     late = _beyond(look.states)
     if look.is_complete:
         return late
     early = _beyond(look.states[: look.halfway])
     low = (end if end == before else -1 for end, before in zip(late.low, early.low, strict=True))
-    return Grid(
-        tuple(low), tuple(end if end == before else 1 for end, before in zip(late.high, early.high, strict=True))
-    )
+    high = (end if end == before else 1 for end, before in zip(late.high, early.high, strict=True))
+    return Grid(tuple(low), tuple(high))
 
 
 def _range_of_candidate(reader: Reader, most: int, work: Work) -> Grid | None:
     """A candidate that reaches few states need not be read on symbols at all."""
-
-    def rows_at(state: Vector) -> list[Row]:
-        nowhere = (0,) * len(state)
-        try:
-            return [reader.read(state, nowhere).rows[reader.choice(state, nowhere)]]
-        except Refusal as refusal:
-            if refusal.is_error:
-                reader.raise_fault_of_policy(state)
-            raise
-
-    look = _look(reader, rows_at, most, work)
+    look = _look(reader, reader.candidate_rows_at, most, work)
     return _beyond(look.states) if look.is_complete else None
 
 

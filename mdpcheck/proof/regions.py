@@ -6,12 +6,12 @@ ends, and a state clipped to the grid is the corner of its region. A coordinate 
 
 import itertools
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
 from typing import Literal, NamedTuple
 
-from mdpcheck.proof.polynomials import Polynomial, Vector, along, ring_of
+from mdpcheck.proof.polynomials import Polynomial, Vector, along, counters_of, ring_of
 from mdpcheck.proof.work import Work
 
 Claim = Literal["every lower", "candidate lower", "candidate upper", "rival upper"]
@@ -97,7 +97,7 @@ class CountableMDP:
     @cached_property
     def counters(self) -> list[int]:
         """The coordinates that have no limit."""
-        return sorted({i for region in self.rows for i, d in enumerate(self.grid.direction(region)) if d})
+        return sorted({i for region in self.rows for i in counters_of(self.grid.direction(region))})
 
     @cached_property
     def jumps(self) -> Vector:
@@ -129,6 +129,9 @@ class CountableMDP:
                 work.spend(1 + len(rows[action].moves))
                 walk.follow(region, rows[action])
                 yield region, action, rows[action]
+
+    def reachable_regions(self, grid: Grid, actions: "Actions", work: Work) -> list[Vector]:
+        return list(dict.fromkeys(region for region, _, _ in self.reachable(grid, actions, work)))
 
 
 Actions = Callable[[Vector], Sequence[int]]
@@ -171,13 +174,11 @@ class Piecewise:
         return result
 
 
-@dataclass(frozen=True)
-class Bound:
-    """A proposal that c + Δh lies on one side of the gain in every region of the grid that the claim is about."""
+class Bound(NamedTuple):
+    """A proposal that c + Δh lies on one side of the gain in every region of the grid that a claim is about."""
 
-    claim: Claim
     gain: Fraction
     h: Piecewise
     grid: Grid
-    policy: Mapping[Vector, int] = field(default_factory=dict)
-    """A rival's action in each cell."""
+    policy: Mapping[Vector, int]
+    """The action in each cell. Only a rival's is part of the claim."""

@@ -65,9 +65,7 @@ def _files_of(model: Model) -> set[str]:
 
 
 def _error(place: str, problem: str) -> Refusal:
-    refusal = Refusal(place, problem)
-    refusal.is_error = True
-    return refusal
+    return Refusal(place, problem, is_error=True)
 
 
 def _label(action: Any, run: Run) -> str:
@@ -127,11 +125,25 @@ class Reader:
         choice = self.choice(corner, direction)
         self._confirm(self._choice, corner, direction, lambda state, plain: plain == choice, self._policy)
 
-    def raise_fault(self, state: Vector) -> None:
-        """For a state that can be reached: the usual message, if the model is at fault there."""
-        Interpreter(self._plain).pairs(self.layout.join(state[0], state[1:]))
+    def rows_at(self, state: Vector) -> list[Row]:
+        """For a state that can be reached. If the model is at fault there, that raises the usual error."""
+        try:
+            return self.read(state, self._nowhere).rows
+        except Refusal as refusal:
+            if refusal.is_error:
+                Interpreter(self._plain).pairs(self.layout.join(state[0], state[1:]))
+            raise
 
-    def raise_fault_of_policy(self, state: Vector) -> None:
+    def candidate_rows_at(self, state: Vector) -> list[Row]:
+        """The same for the candidate's one row."""
+        try:
+            return [self.read(state, self._nowhere).rows[self.choice(state, self._nowhere)]]
+        except Refusal as refusal:
+            if refusal.is_error:
+                self._raise_fault_of_policy(state)
+            raise
+
+    def _raise_fault_of_policy(self, state: Vector) -> None:
         assert self._rule is not None
         own = self.layout.join(state[0], state[1:])
         allowed = [pair.action for pair in Interpreter(self._plain).pairs(own)]
@@ -164,9 +176,8 @@ class Reader:
         except (Exception, SystemExit) as error:
             place, _, problem = str(raised(error, method)).partition(": ")
             where = f"from {self._name_of(corner)} on" if any(direction) else f"in {self._name_of(corner)}"
-            refusal = _error(place, f"fails with no bounds, {where} ({problem})")
-            refusal.coordinates = tuple(i for i, d in enumerate(direction) if d)
-            raise refusal from None
+            problem = f"fails with no bounds, {where} ({problem})"
+            raise Refusal(place, problem, polynomials.counters_of(direction), is_error=True) from None
 
     def _name_of(self, state: Vector) -> str:
         return f"state {self.layout.join(state[0], state[1:])!r}" if self.layout.phases else "the initial state"
@@ -211,7 +222,7 @@ class Reader:
                 actions = self._actions(model, state, run)
                 action = self._rule.action(model, state)
                 chosen = next((k for k, each in enumerate(actions) if each == action), None)
-            if chosen is None or chosen not in positions:
+            if chosen not in positions:
                 raise _error(place_of(self._policy), f"takes an action that {self._name_of(corner)} does not have")
         return positions.index(chosen), path
 
@@ -223,7 +234,7 @@ class Reader:
         agree: Callable[[Vector, Any], bool],
         method: Any,
     ) -> None:
-        counters = [i for i, d in enumerate(direction) if d]
+        counters = polynomials.counters_of(direction)
         path: Path = []
         if counters:
             call(self._lifted, corner, direction)  # a cache is filled untraced, as its code is run only once
@@ -246,12 +257,8 @@ class Reader:
                 self._work.spend(_CALL)
                 actions.append(action)
         finally:
-            if (
-                (refusal := run.refusal) is not None
-                and refusal.shift is None
-                and (refusal.bound or refusal.coordinates)
-            ):
-                run.refusal = _about_actions(refusal)
+            if run.refusal is not None:
+                run.refusal = _about_actions(run.refusal)
         return actions
 
     def _given(self, model: Model, state: Any, action: Any) -> _Given:
@@ -352,11 +359,11 @@ def _equals(value: Any, infinity: float) -> bool:
 
 def _about_actions(refusal: Refusal) -> Refusal:
     """Say that the actions grow, where `actions` takes a range up to a bound or a counter."""
-    problem = str(refusal).removeprefix(refusal.place).strip()
-    if refusal.bound is None and "range" not in problem:
+    is_range = refusal.coordinates and "range" in refusal.problem
+    if refusal.shift is not None or not (refusal.bound or is_range):
         return refusal
     growth = "grow with the bound" if refusal.bound else "may grow with it"
-    problem = f"{problem}, so the actions {growth}; a proof needs the same few in every state far out"
+    problem = f"{refusal.problem}, so the actions {growth}; a proof needs the same few in every state far out"
     return Refusal(refusal.place, problem, refusal.coordinates)
 
 

@@ -3,30 +3,52 @@
 A refusal is noted in the run before it is raised, so that catching it changes nothing.
 """
 
+import collections
+import copy
+import dataclasses
+import fractions
 import sys
-from collections.abc import Collection, Iterable, Iterator
+import sysconfig
+from collections.abc import Collection, Iterator, Sequence
 from contextlib import contextmanager
 from contextvars import ContextVar
 from dataclasses import dataclass
+from functools import cache
+from pathlib import Path
+from types import FrameType
 
-from mdpcheck.proof.authors import place_in
+from mdpcheck.model.faults import place_of
 from mdpcheck.proof.polynomials import Vector
 
 _MOST_COMPARISONS = 200_000  # in one run
+_PACKAGE = Path(__file__).parents[1]
+_LIBRARIES = ("<frozen", *(sysconfig.get_path(name) for name in ("stdlib", "purelib", "platlib")))
+_CALLER = str(_PACKAGE / "proof" / "rows.py")  # frames beyond it are not the model's
+_TRUSTED = {collections.__file__, copy.__file__, dataclasses.__file__, fractions.__file__, "<frozen abc>"}
 
 
+@cache
+def is_trusted(file: str) -> bool:
+    """Our own code, and that behind named tuples, dataclasses, copies and fractions. Not the catalogue."""
+    path = Path(file)
+    return file in _TRUSTED or (path.is_relative_to(_PACKAGE) and not path.is_relative_to(_PACKAGE / "catalog"))
+
+
+@dataclass(eq=False)
 class Refusal(BaseException):
     """The model cannot be read in a region. `shift` further out in the `coordinates`, it can."""
 
-    def __init__(self, place: str, problem: str, coordinates: Iterable[int] = (), shift: int | None = None) -> None:
-        super().__init__(f"{place} {problem}")
-        self.place = place
-        self.coordinates = tuple(coordinates)
-        self.shift = shift
-        self.bound: str | None = None
-        """The name of the bound that was misused, if that is the cause."""
-        self.is_error = False
-        """Whether the cause would be a fault in the model, if the state can be reached."""
+    place: str
+    problem: str
+    coordinates: Sequence[int] = ()
+    shift: int | None = None
+    bound: str | None = None
+    """The name of the bound that was misused, if that is the cause."""
+    is_error: bool = False
+    """Whether the cause would be a fault in the model, if the state can be reached."""
+
+    def __str__(self) -> str:
+        return f"{self.place} {self.problem}"
 
 
 @dataclass
@@ -37,19 +59,32 @@ class Run:
     direction: Vector
     fields: tuple[str, ...]
     own_files: Collection[str]
+    """Those that hold the model's methods, wherever they are installed."""
     refusal: Refusal | None = None
     rounded: bool = False
     comparisons: int = 0
 
-    def note(self, problem: str, coordinates: Iterable[int] = (), shift: int | None = None) -> Refusal:
+    def note(self, problem: str, coordinates: Sequence[int] = (), shift: int | None = None) -> Refusal:
         """Keep the first refusal, with the user's line that is being run."""
-        self.refusal = self.refusal or Refusal(place_in(sys._getframe(), self.own_files), problem, coordinates, shift)
+        self.refusal = self.refusal or Refusal(self._place(), problem, coordinates, shift)
         return self.refusal
 
     def count_comparison(self) -> None:
         self.comparisons += 1
         if self.comparisons > _MOST_COMPARISONS:
             raise self.note("is in a loop that runs as far as a counter or a bound")
+
+    def is_the_users(self, file: str) -> bool:
+        return not is_trusted(file) and (file in self.own_files or not file.startswith(_LIBRARIES))
+
+    def _place(self) -> str:
+        """The innermost of the user's lines that is being run. Generated code, such as a dataclass's, has none."""
+        frame: FrameType | None = sys._getframe()
+        while frame and (file := frame.f_code.co_filename) != _CALLER:
+            if self.is_the_users(file) and (file in self.own_files or file != "<string>"):
+                return f"{place_of(file)}, line {frame.f_lineno}"
+            frame = frame.f_back
+        return "the model"
 
 
 _current: ContextVar[Run | None] = ContextVar("run", default=None)

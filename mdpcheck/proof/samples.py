@@ -2,10 +2,9 @@
 
 import math
 from collections.abc import Iterable
-from fractions import Fraction
 
 from mdpcheck.model.faults import place_of
-from mdpcheck.proof.polynomials import Polynomial, Vector, rational
+from mdpcheck.proof.polynomials import Polynomial, Vector, counters_of
 from mdpcheck.proof.regions import Row
 from mdpcheck.proof.tracing import Path
 
@@ -15,7 +14,7 @@ _SAMPLES = (0, 1, 2, 7, 100, 1013)  # distances from a region's corner
 def samples(corner: Vector, direction: Vector) -> Iterable[Vector]:
     """The corner, states along the diagonal, and one far out in each counter alone."""
     offsets = [(distance,) * len(corner) for distance in _SAMPLES]
-    offsets += [tuple(331 * (i == j) for j in range(len(corner))) for i, d in enumerate(direction) if d]
+    offsets += [tuple(331 * (i == j) for j in range(len(corner))) for i in counters_of(direction)]
     return dict.fromkeys(tuple(x + d * y for x, d, y in zip(corner, direction, ys, strict=True)) for ys in offsets)
 
 
@@ -46,8 +45,7 @@ def differ_by_rounding(one: Row, other: Row) -> bool:
 
 def _are_close(p: Polynomial, q: Polynomial) -> bool:
     """Whether each coefficient is the same but for the last digits of a float."""
-    tolerance = rational(Fraction(1, 10**12))
-    return all(abs(error) <= tolerance * abs(p[exponents]) for exponents, error in (p - q).terms())
+    return all(abs(error) <= abs(p[exponents]) / 10**12 for exponents, error in (p - q).terms())
 
 
 def parting(path: Path, other: Path) -> str:

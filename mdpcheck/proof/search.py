@@ -3,12 +3,13 @@
 It ends once the bounds would give a verdict, or the budget is spent. The verdict itself is the checker's to give.
 """
 
+import math
 from collections import Counter, defaultdict
 from collections.abc import Callable, Mapping, Sequence
 from contextlib import suppress
+from dataclasses import dataclass
 from fractions import Fraction
 from functools import cached_property
-from typing import NamedTuple
 
 from mdpcheck.model.base import Model
 from mdpcheck.model.policies import Rule
@@ -22,53 +23,42 @@ from mdpcheck.proof.runs import Refusal
 from mdpcheck.proof.tables import CellMDP
 from mdpcheck.proof.work import Budget, OutOfWork, Work
 
-Referee = Callable[[CountableMDP, Bound], bool]
+Referee = Callable[[CountableMDP, Claim, Bound], bool]
 """Whether a bound would be accepted. An exact bias may fail a condition on its growth, and the search then goes on."""
 
 _FIRST_CELLS = {1: 24, 2: 8}  # for each counter, beyond the model's grid; 4 for more counters
 _GROWTH = {1: 2.0, 2: 1.5}  # from stage to stage; 1.3 for more counters
 
 
-class Proposal(NamedTuple):
-    mdp: CountableMDP | None
-    """None if the model could not be read."""
-    bounds: Sequence[Bound]
-    reason: str
-    """Why the bounds may give no verdict."""
-
-
 def propose(
     model: Model, rule: Rule, within: Fraction, budget: Budget, progress: Progress, referee: Referee
-) -> Proposal:
-    """Bounds on the average cost of every policy and of the candidate, to a relative gap of `within` if possible."""
+) -> tuple[CountableMDP | None, dict[Claim, Bound], str]:
+    """The MDP, if the model can be read; bounds on its average costs; and why they may give no verdict.
+
+    The bounds are on every policy and on the candidate, to a relative gap of `within` if possible.
+    """
     progress("reading the model with no bounds")
     try:
         mdp, obstacle = read(model, rule, Work(budget.reading))
     except Refusal as refusal:
-        return Proposal(None, [], str(refusal))
+        return None, {}, str(refusal)
     search = _Search(mdp, obstacle is None, within, budget, progress, referee)
     search.run()
-    return Proposal(mdp, search.needed_bounds(), str(obstacle or search.reason()))
+    return mdp, search.needed_bounds(), str(obstacle or search.reason())
 
 
+@dataclass
 class _Search:
-    def __init__(
-        self,
-        mdp: CountableMDP,
-        has_candidate: bool,
-        within: Fraction,
-        budget: Budget,
-        progress: Progress,
-        referee: Referee,
-    ) -> None:
-        self._mdp = mdp
-        self._has_candidate = has_candidate
-        self._within = within
-        self._budget = budget
-        self._progress = progress
-        self._referee = referee
-        self._work = Work(budget.tables)
-        self._exact_work = Work(budget.exact)
+    _mdp: CountableMDP
+    _has_candidate: bool
+    _within: Fraction
+    _budget: Budget
+    _progress: Progress
+    _referee: Referee
+
+    def __post_init__(self) -> None:
+        self._work = Work(self._budget.tables)
+        self._exact_work = Work(self._budget.exact)
         self._bounds: dict[Claim, Bound] = {}
         self._is_candidate_exact = False
         self._is_optimum_exact = False
@@ -88,14 +78,14 @@ class _Search:
         except OutOfWork:
             self._is_out_of_work = True
 
-    def needed_bounds(self) -> list[Bound]:
+    def needed_bounds(self) -> dict[Claim, Bound]:
         """Without those that another implies."""
         bounds = dict(self._bounds)
-        if self._is_below("candidate lower", "every lower", or_equal=True):
-            del bounds["candidate lower"]
-        if self._is_below("candidate upper", "rival upper", or_equal=True):
-            del bounds["rival upper"]
-        return list(bounds.values())
+        if self._gain("candidate lower") <= self._gain("every lower"):
+            bounds.pop("candidate lower", None)
+        if self._gain("candidate upper") <= self._gain("rival upper"):
+            bounds.pop("rival upper", None)
+        return bounds
 
     def reason(self) -> str:
         counters = [self._mdp.fields[i] for i in self._mdp.counters]
@@ -114,23 +104,21 @@ class _Search:
             "floating point, and where the gain is 0 or differs between states"
         )
 
-    def _keep(self, bound: Bound | None) -> None:
-        if bound is None:
-            return
-        held = self._bounds.get(bound.claim)
-        if held is None or (bound.gain > held.gain if bound.claim.endswith("lower") else bound.gain < held.gain):
-            self._bounds[bound.claim] = bound
+    def _gain(self, claim: Claim) -> Fraction | float:
+        """The best that is known."""
+        if claim in self._bounds:
+            return self._bounds[claim].gain
+        return -math.inf if claim.endswith("lower") else math.inf
 
-    def _keep_if_accepted(self, bound: Bound) -> bool:
-        if is_accepted := self._referee(self._mdp, bound):
-            self._keep(bound)
+    def _keep(self, claim: Claim, bound: Bound | None) -> None:
+        held = self._gain(claim)
+        if bound is not None and (bound.gain > held if claim.endswith("lower") else bound.gain < held):
+            self._bounds[claim] = bound
+
+    def _keep_if_accepted(self, claim: Claim, bound: Bound) -> bool:
+        if is_accepted := self._referee(self._mdp, claim, bound):
+            self._keep(claim, bound)
         return is_accepted
-
-    def _is_below(self, one: Claim, other: Claim, or_equal: bool = False) -> bool:
-        if one not in self._bounds or other not in self._bounds:
-            return False
-        difference = self._bounds[other].gain - self._bounds[one].gain
-        return difference > 0 or (or_equal and difference == 0)
 
     def _is_narrow(self, lower: Claim, upper: Claim) -> bool:
         if lower not in self._bounds or upper not in self._bounds:
@@ -143,8 +131,8 @@ class _Search:
         mdp = self._mdp
         with suppress(OutOfWork):
             found = polynomial_bias.evaluate(mdp, mdp.grid, mdp.candidate, mdp.candidate_action, self._exact_work)
-            if found is not None and self._keep_if_accepted(found.as_bound("candidate upper")):
-                self._is_candidate_exact = self._keep_if_accepted(found.as_bound("candidate lower"))
+            if found is not None and self._keep_if_accepted("candidate upper", found):
+                self._is_candidate_exact = self._keep_if_accepted("candidate lower", found)
 
     def _iterate_exactly(self, cells: Grid, policy: Mapping[Vector, int]) -> None:
         last = None
@@ -152,14 +140,13 @@ class _Search:
             for last, is_optimal in polynomial_bias.iterate(self._mdp, cells, policy, self._exact_work):
                 self._progress(f"policy iteration in fractions, gain {float(last.gain):.9g}")
                 if is_optimal:
-                    self._is_optimum_exact = self._keep_if_accepted(last.as_bound("every lower"))
-        if last is not None and not self._keep_if_accepted(last.as_bound("rival upper")):
+                    self._is_optimum_exact = self._keep_if_accepted("every lower", last)
+        if last is not None and not self._keep_if_accepted("rival upper", last):
             self._is_optimum_exact = False
 
     @cached_property
     def _candidates_lyapunov(self) -> Piecewise | None:
-        mdp = self._mdp
-        return lyapunov_function(mdp, mdp.candidate_action, lambda region: mdp.candidate_action(region)[0], self._work)
+        return lyapunov_function(self._mdp, self._mdp.candidate_action, self._mdp.candidate, self._work)
 
     def _refine(self) -> None:
         mdp = self._mdp
@@ -180,60 +167,56 @@ class _Search:
 
     def _stage(self, cells: Grid) -> None:
         mdp = self._mdp
-        lower, policy = CellMDP(mdp, cells, mdp.every_action, None, self._work).bound("every lower")
-        self._keep(lower)
-        if self._has_candidate and not self._is_candidate_exact and self._candidates_lyapunov is not None:
-            above = CellMDP(mdp, cells, mdp.candidate_action, self._candidates_lyapunov, self._work)
-            self._keep(above.bound("candidate upper").bound)
+        lower, improved = CellMDP(mdp, cells, mdp.every_action, None, self._work).bound()
+        self._keep("every lower", lower)
+        if self._has_candidate and not self._is_candidate_exact:
+            if self._candidates_lyapunov is not None:
+                self._bound_candidate("candidate upper", cells, self._candidates_lyapunov)
+            if not self._is_narrow("every lower", "candidate upper"):
+                self._bound_candidate("candidate lower", cells, None)
+        if self._is_optimum_exact:
+            return
         is_near = self._is_narrow("every lower", "candidate upper")
-        if self._has_candidate and not self._is_candidate_exact and not is_near:
-            self._keep(CellMDP(mdp, cells, mdp.candidate_action, None, self._work).bound("candidate lower").bound)
-        if not self._is_optimum_exact:
-            far = self._far(cells, policy)
-            if len(mdp.counters) <= 1:
-                self._iterate_exactly(*polynomial_bias.coarsest(mdp, cells, self._inner(cells, policy, far)))
-            else:
-                self._iterate_exactly(mdp.grid, far)
-        is_behind = not self._has_candidate or self._is_below("every lower", "candidate lower")
+        far = self._far(cells, improved)
+        if len(mdp.counters) <= 1:
+            self._iterate_exactly(*polynomial_bias.coarsest(mdp, cells, self._inner(cells, improved, far)))
+        else:
+            self._iterate_exactly(mdp.grid, far)
+        is_behind = not self._has_candidate or -math.inf < self._gain("every lower") < self._gain("candidate lower")
         if not self._is_optimum_exact and not is_near and is_behind:
-            self._find_rival(cells, policy)
-            if "rival upper" not in self._bounds or self._is_below("candidate upper", "rival upper"):
-                self._try_as_rival(cells, policy)
+            self._find_rival(cells, improved, far)
+            if "rival upper" not in self._bounds or self._gain("candidate upper") < self._gain("rival upper"):
+                self._try_as_rival(cells, self._inner(cells, improved, far), far)
 
-    def _find_rival(self, cells: Grid, improved: Mapping[Vector, int]) -> None:
+    def _bound_candidate(self, claim: Claim, cells: Grid, lyapunov: Piecewise | None) -> None:
+        bound, _ = CellMDP(self._mdp, cells, self._mdp.candidate_action, lyapunov, self._work).bound()
+        self._keep(claim, bound)
+
+    def _find_rival(self, cells: Grid, improved: Mapping[Vector, int], far: dict[Vector, int]) -> None:
         """It is free where every counter is in the table. Beyond, it needs a stable policy."""
         mdp = self._mdp
-        suggested = self._far(cells, improved)
-        for tail, must_be_stable in ((suggested, True), (suggested | dict(mdp.candidate), False), (suggested, False)):
+        for tail, must_be_stable in ((far, True), (far | dict(mdp.candidate), False), (far, False)):
+            if lyapunov := lyapunov_function(mdp, mdp.every_action, tail, self._work, must_be_stable):
+                break
+        else:
+            return
 
-            def far_action(region: Vector, tail: dict[Vector, int] = tail) -> int:
-                return tail[mdp.grid.clip(region)]
+        def actions(region: Vector) -> Sequence[int]:
+            is_beyond = any(cells.direction(cells.clip(region)))
+            return [tail[mdp.grid.clip(region)]] if is_beyond else mdp.every_action(region)
 
-            def actions(region: Vector) -> Sequence[int]:
-                return [far_action(region)] if any(cells.direction(cells.clip(region))) else mdp.every_action(region)
+        game = CellMDP(mdp, cells, actions, lyapunov, self._work)
+        self._keep("rival upper", game.rival_bound(self._inner(cells, improved, tail)))
 
-            lyapunov = lyapunov_function(mdp, mdp.every_action, far_action, self._work, must_be_stable)
-            if lyapunov is not None:
-                game = CellMDP(mdp, cells, actions, lyapunov, self._work)
-                self._keep(game.rival_bound(self._inner(cells, improved, tail)).bound)
-                return
-
-    def _try_as_rival(self, cells: Grid, improved: Mapping[Vector, int]) -> None:
+    def _try_as_rival(self, cells: Grid, policy: Mapping[Vector, int], far: Mapping[Vector, int]) -> None:
         """The policy as it is, on the states that it reaches. Others may be traps, from which every policy is dear."""
         mdp = self._mdp
-        far = self._far(cells, improved)
-        policy = self._inner(cells, improved, far)
         used = {region: {action} for region, action in far.items()}
         for cell, action in policy.items():
             used[mdp.grid.clip(cell)].add(action)
-
-        def covered(region: Vector) -> Sequence[int]:
-            return sorted(used[mdp.grid.clip(region)])
-
-        lyapunov = lyapunov_function(mdp, covered, lambda region: far[mdp.grid.clip(region)], self._work)
-        if lyapunov is not None:
+        if lyapunov := lyapunov_function(mdp, lambda region: sorted(used[mdp.grid.clip(region)]), far, self._work):
             chain = CellMDP(mdp, cells, lambda region: [policy[cells.clip(region)]], lyapunov, self._work)
-            self._keep(chain.rival_bound(policy).bound)
+            self._keep("rival upper", chain.rival_bound(policy))
 
     def _is_inner(self, cells: Grid, cell: Vector) -> bool:
         """Whether it is at most half way out. Further on, a policy from a lower bound exploits the table's edge."""
@@ -254,17 +237,16 @@ class _Search:
         return {cell: action if self._is_inner(cells, cell) else far[clip(cell)] for cell, action in policy.items()}
 
     def _is_refuted(self) -> bool:
-        return self._is_below("rival upper", "candidate lower")
+        return self._gain("rival upper") < self._gain("candidate lower")
 
     def _is_done(self) -> bool:
         if self._is_narrow("every lower", "candidate upper"):
             return True
         if self._has_candidate and not self._is_refuted():
             return False
-        is_candidate_known = "candidate upper" not in self._bounds or self._is_narrow(
-            "candidate lower", "candidate upper"
-        )
-        return is_candidate_known and self._is_narrow("every lower", "rival upper")
+        if "candidate upper" in self._bounds and not self._is_narrow("candidate lower", "candidate upper"):
+            return False
+        return self._is_narrow("every lower", "rival upper")
 
     def _has_moved_from(self, before: Mapping[Claim, Fraction]) -> bool:
         gains = {claim: bound.gain for claim, bound in self._bounds.items()}

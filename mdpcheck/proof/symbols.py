@@ -15,10 +15,9 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mdpcheck.proof import polynomials
-from mdpcheck.proof.authors import is_trusted
 from mdpcheck.proof.floats import Decimalised, fraction_of
 from mdpcheck.proof.polynomials import Polynomial, is_nonnegative, is_positive, rational
-from mdpcheck.proof.runs import Refusal, Run, current_run
+from mdpcheck.proof.runs import Refusal, Run, current_run, is_trusted
 
 MOST_DEGREE = 8
 

@@ -5,9 +5,9 @@ the cell. In a region that is unbounded, c + Δh is a polynomial in y. Its const
 other term must have the right sign, which is one more choice, that takes almost no time.
 """
 
-import math
 from collections import defaultdict
 from collections.abc import Mapping
+from decimal import ROUND_FLOOR, Context
 from fractions import Fraction
 from typing import NamedTuple
 
@@ -18,20 +18,23 @@ from scipy.sparse.linalg import splu
 
 from mdpcheck.mdp.types import EPSILON, Floats, Ints, Mask
 from mdpcheck.proof.polynomials import Polynomial, Vector, along
-from mdpcheck.proof.regions import Actions, Bound, Claim, CountableMDP, Grid, Piecewise, Row
+from mdpcheck.proof.regions import Actions, Bound, CountableMDP, Grid, Piecewise, Row
 from mdpcheck.proof.work import Work
 
 _LEAK = 1e-14  # a rate of discount, relative to the slowest cell's rate, which makes every policy's equations regular
 _INSTANT = 1e-9  # the time that a term other than the constant takes
 _SPARE = 1e-3  # the share of such a term's cost that is held back against rounding
+_ROUNDED_DOWN = Context(prec=13, rounding=ROUND_FLOOR)
 _MOST_STEPS = 60
 _MOST_ROUNDS = 10
 
 
-class Solved(NamedTuple):
-    bound: Bound | None
-    policy: dict[Vector, int]
-    """The action that was best in each cell."""
+class _Choice(NamedTuple):
+    cell: int
+    action: int
+    is_constant: bool
+    cost: float
+    rates: Mapping[int, float]
 
 
 class CellMDP:
@@ -68,28 +71,26 @@ class CellMDP:
         self._aim = self._cost - np.where(self._is_constant, 0, spare)
         self._pin = 0
 
-    def bound(self, claim: Claim) -> Solved:
-        """The adversary picks the action too, where there are several."""
+    def bound(self) -> tuple[Bound | None, dict[Vector, int]]:
+        """With the action that was best in each cell. The adversary picks that too, where there are several."""
         everything = np.ones(len(self._cost), dtype=bool)
         chosen, table = self._optimised(everything, self._first)
         policy = dict(zip(self._numbers, self._action[chosen].tolist(), strict=True))
-        return Solved(self._bound(claim, everything, table, {}), policy)
+        return self._bound(everything, table, policy), policy
 
-    def rival_bound(self, start: Mapping[Vector, int]) -> Solved:
+    def rival_bound(self, start: Mapping[Vector, int]) -> Bound | None:
         """The rival picks the actions against the adversary, by strategy iteration from `start`."""
         actions = np.array([start[cell] for cell in self._numbers])
-        best = Solved(None, dict(start))
-        chosen = None
+        best = None
+        chosen: Ints = self._first
         for _ in range(_MOST_ROUNDS):
             allowed = self._action == actions[self._owner]
             first = self._least(np.where(allowed, 0, np.inf))
-            chosen, table = self._optimised(
-                allowed, first if chosen is None else np.where(allowed[chosen], chosen, first)
-            )
+            chosen, table = self._optimised(allowed, np.where(allowed[chosen], chosen, first))
             policy = dict(zip(self._numbers, actions.tolist(), strict=True))
-            found = self._bound("rival upper", allowed, table, policy)
-            if found is not None and (best.bound is None or found.gain < best.bound.gain):
-                best = Solved(found, policy)
+            found = self._bound(allowed, table, policy)
+            if found is not None and (best is None or found.gain < best.gain):
+                best = found
             values, noise = self._values(self._cost, table)
             greatest = self._least(np.where(self._is_constant, -values, np.inf))
             is_better = (values - noise)[greatest] > (values + noise)[chosen]
@@ -114,7 +115,7 @@ class CellMDP:
         piece = piece.subs({i: x for i, x in enumerate(cell) if not direction[i]})
         return piece - piece(*cell)
 
-    def _choices(self, region: Vector, action: int, row: Row) -> list["_Choice"]:
+    def _choices(self, region: Vector, action: int, row: Row) -> list[_Choice]:
         direction = self._grid.direction(region)
         cell = self._number_of(region)
         constant = (0,) * len(region)
@@ -190,31 +191,16 @@ class CellMDP:
             self._pin = int(table.argmin())
         return gain, table
 
-    def _bound(self, claim: Claim, allowed: Mask, table: Floats, policy: dict[Vector, int]) -> Bound | None:
+    def _bound(self, allowed: Mask, table: Floats, policy: dict[Vector, int]) -> Bound | None:
         """The gain that this table proves, with room for the rounding in working it out. A float is a fraction."""
         values, noise = self._values(self._cost, table)
         surely = values - noise
         if not np.isfinite(surely).all() or (surely[allowed & ~self._is_constant] < 0).any():
             return None
-        gain = self._sign * _rounded_down(float(surely[allowed & self._is_constant].min()))
+        least = float(surely[allowed & self._is_constant].min())
+        gain = self._sign * Fraction(_ROUNDED_DOWN.create_decimal_from_float(least))
         zero = self._mdp.zero
         pieces = {}
         for cell, value, offset in zip(self._numbers, (self._sign * table).tolist(), self._offsets, strict=True):
             pieces[cell] = (zero if offset is None else offset) + fmpq(*value.as_integer_ratio())
-        return Bound(claim, gain, Piecewise(self._cells, pieces), self._grid, policy)
-
-
-class _Choice(NamedTuple):
-    cell: int
-    action: int
-    is_constant: bool
-    cost: float
-    rates: Mapping[int, float]
-
-
-def _rounded_down(number: float) -> Fraction:
-    """To 13 digits."""
-    if number == 0:
-        return Fraction(0)
-    unit = Fraction(10) ** (math.floor(math.log10(abs(number))) - 12)
-    return math.floor(Fraction(number) / unit) * unit
+        return Bound(gain, Piecewise(self._cells, pieces), self._grid, policy)

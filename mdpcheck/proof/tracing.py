@@ -18,8 +18,8 @@ from functools import lru_cache, partial
 from types import CodeType, FrameType, MethodType
 from typing import Any
 
-from mdpcheck.proof.authors import is_the_users, is_trusted
-from mdpcheck.proof.runs import Run
+from mdpcheck.proof.polynomials import counters_of
+from mdpcheck.proof.runs import Run, is_trusted
 from mdpcheck.proof.symbols import Opaque
 
 Path = list[tuple[CodeType, int]]
@@ -96,11 +96,11 @@ def traced(run: Run) -> Iterator[Path]:
     """Note a refusal in the run for whatever might tell a symbol from a number, and give the path that was taken."""
     path: Path = []
     seen: dict[int, Any] = {}
-    counters = [i for i, d in enumerate(run.direction) if d]
+    counters = counters_of(run.direction)
 
     def on_call(frame: FrameType, event: str, argument: Any) -> _Trace | None:
         file = frame.f_code.co_filename
-        if is_the_users(file, run.own_files):
+        if run.is_the_users(file):
             frame.f_trace = watching()  # later Pythons heed the next line only if this is set
             frame.f_trace_opcodes = True
             return frame.f_trace

@@ -1,15 +1,40 @@
-"""Sparse linear equations in fractions. There may be more or fewer of them than unknowns."""
+"""Sparse linear equations in the unknown coefficients of a function h. They may be more or fewer than the unknowns."""
 
-from collections.abc import Iterable
+from collections import defaultdict
+from collections.abc import Callable, Iterable
 
 from flint import fmpq
 
+from mdpcheck.proof.polynomials import Polynomial, Vector, along
+from mdpcheck.proof.regions import Row
 from mdpcheck.proof.work import OutOfWork, Work
 
 Equation = dict[int, fmpq]
 """Coefficients by unknown. Their sum is 0, where the unknown ONE stands for the number 1."""
+Basis = list[tuple[int, Polynomial]]
+"""The monomials of h in one cell, each with the number of its unknown coefficient."""
 ONE = -1
 MOST_BITS = 12_000  # a certificate's numbers have at most 4,000 digits
+
+
+def cost_and_drift(
+    row: Row, region: Vector, direction: Vector, basis_at: Callable[[Vector], Basis], work: Work
+) -> dict[Vector, Equation]:
+    """c + Δh in a region is a polynomial in y. By its exponents, each coefficient in terms of the unknowns."""
+    cost = along(row.cost, region, direction)
+    drifts: dict[int, Polynomial] = defaultdict(lambda: 0 * cost)
+    for move in row.moves:
+        rate = along(move.rate, region, direction)
+        for weight, states in ((rate, move.image(region, direction)), (-rate, (region, direction))):
+            for unknown, monomial in basis_at(states[0]):
+                work.spend(2)
+                drifts[unknown] = drifts[unknown] + weight * along(monomial, *states)
+    coefficients = {exponents: {ONE: coefficient} for exponents, coefficient in cost.terms()}
+    coefficients.setdefault((0,) * len(region), {})
+    for unknown, drift in drifts.items():
+        for exponents, coefficient in drift.terms():
+            coefficients.setdefault(exponents, {})[unknown] = coefficient
+    return coefficients
 
 
 def solve(equations: Iterable[Equation], work: Work) -> dict[int, fmpq] | None:
