@@ -103,8 +103,7 @@ def _vectors(found: Evidence, model: checker.Model, table: Table, progress: Prog
     grid = solved.reduced.grid
     rows = model.read_table(table.to_list())
     states = model.reach(about=solved.grid.n_states if model.full else grid.n_states)
-    policy = {state: model.follow(rows, state) for state in states}
-    reached = model.reach(policy)
+    reached = model.reach(rows)
     entries = len(states) + len(reached)
 
     progress("solving the MDP in rationals")
@@ -135,7 +134,7 @@ def _vectors(found: Evidence, model: checker.Model, table: Table, progress: Prog
     return {
         "denominator": str(denominator),
         "states": list(map(list, states)),
-        "policy": list(policy.values()),
+        "policy": [model.follow(rows, state) for state in states],
         "h": list(map(str, h.values())),
         "candidate_h": candidate_h,
     }

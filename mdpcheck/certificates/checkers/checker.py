@@ -41,6 +41,7 @@ KEYS = {
     "continuous": SHARED | {"arrival_rate", "service_rate", "servers"},
 }
 State = tuple[int, ...]  # queue, phase, net stock, orders due in 1, 2 ... periods
+Table = list[list[int]]  # targets by queue and phase
 Interval = tuple[Fraction, Fraction]
 Report = Callable[[str, float], None]  # what is being done, and the share of it that is
 
@@ -294,7 +295,7 @@ class Model:
         n, due = after[2], after[3:]
         return [((q, phase, n - x, *due), weight) for q, phase, x, weight in self.moves(after[0], after[1])]
 
-    def reduced(self, wider: bool, table: list[list[int]]) -> "Model":
+    def reduced(self, wider: bool, table: Table) -> "Model":
         """The reduced MDP of the same instance: on these bounds, or on bounds about twice as wide."""
         queue, low, high, order, output = self.queue, self.low, self.high, self.limit, self.output
         if wider:
@@ -307,28 +308,28 @@ class Model:
         bounds = {"queue": queue, "order": order, "position": [low, high], "output": output}
         return Model(self.instance, bounds, True, self.report)
 
-    def reach(self, policy: dict[State, int] | None = None, about: float = math.inf) -> list[State]:
-        """The states that the empty system can lead to, under the policy or else under any."""
+    def reach(self, table: Table | None = None, about: float = math.inf) -> list[State]:
+        """The states that the empty system can lead to, under the table or else under any policy."""
         states, seen, done = [self.start], {self.start}, set()
         for count, state in enumerate(states):
             self.report("listing the states", count / about)
-            for order in self.orders(state) if policy is None else [policy[state]]:
+            for order in self.orders(state) if table is None else [self.follow(table, state)]:
                 if (after := self.after(state, order)) not in done:
                     done.add(after)
                     states += (new := [following for following, _ in self.successors(after) if following not in seen])
                     seen.update(new)
         return states
 
-    def interval(self, h: dict[State, int], denominator: int, policy: dict[State, int] | None = None) -> Interval:
+    def interval(self, h: dict[State, int], denominator: int, table: Table | None = None) -> Interval:
         """The bounds above. `h` must hold the empty system and be closed under the orders considered."""
         need(self.start in h, "the empty system is not among the states")
         expected: dict[State, int] = {}
         scale, residuals = self.whole * denominator, set()
-        what = "bounding the least cost" if policy is None else "bounding the table's cost"
+        what = "bounding the least cost" if table is None else "bounding the table's cost"
         for count, (state, value) in enumerate(h.items()):
             self.report(what, count / len(h))
             q_values = []
-            for order in self.orders(state) if policy is None else [policy[state]]:
+            for order in self.orders(state) if table is None else [self.follow(table, state)]:
                 if (after := self.after(state, order)) not in expected:
                     try:
                         expected[after] = self.unit * sum(w * h[following] for following, w in self.successors(after))
@@ -339,16 +340,16 @@ class Model:
         slack = self.cost_error + self.law_error * Fraction(max(h.values()) - min(h.values()), denominator)
         return Fraction(min(residuals), scale * self.unit) - slack, Fraction(max(residuals), scale * self.unit) + slack
 
-    def wish(self, table: list[list[int]], state: State) -> int:
+    def wish(self, table: Table, state: State) -> int:
         """The order of a base-stock table in the real system."""
         return min(max(table[min(state[0], len(table) - 1)][state[1]] - sum(state[2:]), 0), self.cap)
 
-    def follow(self, table: list[list[int]], state: State) -> int:
+    def follow(self, table: Table, state: State) -> int:
         """Its order as far as the bounds allow."""
         allowed = self.orders(state)
         return min(max(self.wish(table, state), allowed[0]), allowed[-1])
 
-    def read_table(self, table: Any) -> list[list[int]]:
+    def read_table(self, table: Any) -> Table:
         need(listed(table), "the table is empty")
         rows = [listed(row, self.phases) if type(row) is list else [row] * self.phases for row in table]
         return [[whole(target) for target in row] for row in rows]
@@ -360,16 +361,6 @@ class Model:
         inside = inside and min(0, self.low - self.output) <= sum(state[2:]) <= self.high
         need(inside and all(0 <= due <= max(self.limit, self.output) for due in state[3:]), "a state is out of bounds")
         return state
-
-
-class TableOrders(dict[State, int]):
-    """A table as a policy, in whichever states it is asked about."""
-
-    def __init__(self, model: Model, table: list[list[int]]) -> None:
-        self.model, self.table = model, table
-
-    def __missing__(self, state: State) -> int:
-        return self.model.follow(self.table, state)
 
 
 def closure(start: State, edges: Mapping[State, Iterable[State]]) -> list[State]:
@@ -462,7 +453,7 @@ class ValueIteration:
 class Truncation:
     """Whether the bounds are in the way. A table sees only (queue, phase, position), so those are the states here."""
 
-    def __init__(self, model: Model, table: list[list[int]], reached: Iterable[State]) -> None:
+    def __init__(self, model: Model, table: Table, reached: Iterable[State]) -> None:
         self.model, self.table = model, table
         self.order: dict[State, int] = {
             point: model.follow(table, point) for point in {(s[0], s[1], sum(s[2:])) for s in reached}
@@ -628,7 +619,7 @@ class Truncation:
             return None
         try:
             narrow, wide = (model.reduced(wider, self.table) for wider in (False, True))
-            reached = wide.reach(TableOrders(wide, self.table))
+            reached = wide.reach(self.table)
             lasting = set(self.lasting).intersection(Truncation(wide, self.table, reached).lasting)
             orders = {
                 point: self.order[point] for point in lasting if self.order[point] == model.wish(self.table, point)
@@ -665,16 +656,15 @@ def measure(certificate: dict[str, Any], model: Model) -> tuple[Interval, Interv
     )
     need(denominator > 0 and len(set(states)) == len(states), "a state is repeated, or the denominator is not positive")
     table = model.read_table(certificate["table"])
-    policy = dict(zip(states, listed(certificate["policy"], len(states)), strict=True))
-    for state, order in policy.items():
+    for state, order in zip(states, listed(certificate["policy"], len(states)), strict=True):
         if type(order) is not int or order != model.follow(table, state):
             raise Invalid(f"the order in state {state} is not the table's")
     h = dict(zip(states, map(integer, listed(certificate["h"], len(states))), strict=True))
-    optimum, reached = model.interval(h, denominator), model.reach(policy)
+    optimum, reached = model.interval(h, denominator), model.reach(table)
     pairs = [listed(pair, 2) for pair in listed(certificate["candidate_h"])]
     own = {states[whole(index, 0, len(states) - 1)]: integer(value) for index, value in pairs}
     need(len(own) == len(pairs), "candidate_h repeats a state")
-    candidate = model.interval(own or {state: h[state] for state in reached}, denominator, policy)
+    candidate = model.interval(own or {state: h[state] for state in reached}, denominator, table)
     return optimum, candidate, Truncation(model, table, reached)
 
 
