@@ -94,7 +94,7 @@ def _with_caveat(proof: Proof, solved: Solved) -> Proof:
     return proof
 
 
-def smallest_that_speaks(evidence: Examination, result: Verification) -> Solved:
+def _narrowest_truncation(evidence: Examination, result: Verification) -> Solved:
     """The narrowest truncation that has the optimum's gain, the candidate's, and the state of any refutation."""
     widening = evidence.optimum.as_set
     if not widening.free or not result.converged:  # then any is as far from the truth as another
@@ -127,7 +127,7 @@ def of_model(
     evidence: Examination, result: Verification, progress: Progress, most: int = MOST_TRANSITIONS
 ) -> tuple[Certificate, Proof]:
     model = evidence.optimum.model
-    solved = smallest_that_speaks(evidence, result)
+    solved = _narrowest_truncation(evidence, result)
     require_room(solved.mdp.transitions, most)
     best = evidence.optimum.unbounded.best
     settings = ",".join(f"{name}={value!r}" for name, value in result.candidate_parameters.items())

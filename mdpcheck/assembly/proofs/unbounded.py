@@ -8,7 +8,7 @@ import math
 import os
 import re
 from collections.abc import Iterator
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from fractions import Fraction
 from typing import Any
 
@@ -236,24 +236,22 @@ def prove(
         return UnboundedProof(False, "The argument is about a base-stock table, and this policy is not one.")
     if _surely_too_large(instance, seconds):
         return UnboundedProof(False, _TOO_LARGE, candidate.rule)
-    unproved = UnboundedProof(False, _TOO_LARGE)
+    progress = progress or silent
+    table = None
     try:
         table = _table_of(instance, candidate)
-        unproved = replace(unproved, table=table)
         if instance.order_cost:
-            reason = (
-                f"Each order costs {float(instance.order_cost):g} (order_cost), and the argument needs free orders."
-            )
-            return replace(unproved, reason=reason)
+            cost = float(instance.order_cost)
+            raise checker.Invalid(f"each order costs {cost:g} (order_cost), and the argument needs free orders")
         try:
-            return _proof_of(instance, table, path, seconds, progress or silent)
+            return _proof_of(instance, table, path, seconds, progress)
         except checker.NotMyopic:
             if candidate.rule is not None or candidate.name != "myopic":
                 raise
-            return _proof_of(instance, _exactly_myopic(instance, table, seconds), path, seconds, progress or silent)
+            return _proof_of(instance, _exactly_myopic(instance, table, seconds), path, seconds, progress)
     except checker.Invalid as problem:
-        return replace(unproved, reason=sentence(str(problem)))
+        return UnboundedProof(False, sentence(str(problem)), table)
     except checker.Refused:
-        return replace(unproved, reason=_why_too_large(instance, candidate.rule))
+        return UnboundedProof(False, _why_too_large(instance, candidate.rule), table)
     except TooLargeError:
-        return unproved
+        return UnboundedProof(False, _TOO_LARGE, table)

@@ -32,8 +32,7 @@ class Lifter:
         self.grid = grid
         self.most_unknowns = most_unknowns
         self.points: list[Point] = [state[:3] for state in grid.labels(np.arange(grid.n_states))]
-        self.lead_time = model.steps if model.discrete else 0
-        self.depth = self.lead_time if model.full else 0
+        self.depth = model.steps if model.full else 0
         """The periods whose costs are added to the reduced MDP's values."""
         self.optimal_orders: list[int] = []
         """The policy whose bias `exact_optimum` returned."""
@@ -74,13 +73,13 @@ class Lifter:
             return None
         index = {post: i for i, post in enumerate(posts)}
         count = len(posts)
-        scale = model.unit * model.whole ** (self.lead_time - 1)  # the unknowns are v times this
+        scale = model.unit * model.whole ** (model.steps - 1)  # the unknowns are v times this
         system = flint.fmpz_mat(count + 1, count + 1)
         right = flint.fmpz_mat(count + 1, 1)
         edges = []
         for i, (q, phase, y) in enumerate(posts):
             system[i, i] = system[i, count] = model.whole
-            right[i, 0] = self.ahead(self.lead_time, q, phase, y)
+            right[i, 0] = self.ahead(model.steps, q, phase, y)
             for to, then, x, weight in model.moves(q, phase):
                 order = policy[to, then, y - x]
                 edges.append((i, index[to, then, y - x + order]))
@@ -116,9 +115,9 @@ class Lifter:
             if vector is None:
                 return None
             h, denominator = vector
-            spread = model.whole ** (self.lead_time - 1)
+            spread = model.whole ** (model.steps - 1)
             after = {
-                (q, phase, y): denominator * self.ahead(self.lead_time, q, phase, y)
+                (q, phase, y): denominator * self.ahead(model.steps, q, phase, y)
                 + model.unit * spread * sum(w * h[to, then, y - x] for to, then, x, w in model.moves(q, phase))
                 for q, phase, y in self.points
                 if y >= self.grid.positions[model.output]
