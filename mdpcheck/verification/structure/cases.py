@@ -11,7 +11,6 @@ import numpy as np
 from mdpcheck.display import listing
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.model.labels import Column
-from mdpcheck.model.shapes import field_in_words, leaf_values
 from mdpcheck.verification.structure.lattice import Lattice, group_numbers
 
 _MOST_CASES = 6
@@ -35,9 +34,8 @@ def in_cases(lattice: Lattice, along: Sequence[str], states: Ints, numbers: Floa
     phrases = [wording.phrase(*numbers[first]) for first in np.unique(case, return_index=True)[1]]
     if len(phrases) == 1:
         return phrases[0]
-    rows = lattice.states.rows[states]
     others = [column for column in lattice.states.columns() if column.name not in along]
-    columns = _determining(others, rows, case)
+    columns = _determining(others, lattice.states.rows[states], case)
     keys = np.column_stack([lattice.states.numbers(column)[states] for column in columns])
     firsts = np.unique(group_numbers(keys), return_index=True)[1]
     names = listing([column.name for column in columns])
@@ -45,7 +43,7 @@ def in_cases(lattice: Lattice, along: Sequence[str], states: Ints, numbers: Floa
         exception = f", and {wording.idle} at some of their values" if wording.idle in phrases else ""
         return f"{wording.unlisted} that depends only on {names}{exception}"
 
-    values = [[field_in_words(each) for each in leaf_values(c.leaf, rows[firsts, c.place])] for c in columns]
+    values = [lattice.in_words(column, states[firsts]) for column in columns]
     places: dict[str, list[int]] = {}
     for place, first in enumerate(firsts):
         places.setdefault(phrases[case[first]], []).append(place)

@@ -1,12 +1,13 @@
-"""The states of a view as points with whole coordinates: their neighbours, and the lines along each field."""
+"""The states of a view as points with integer coordinates: their neighbours, and the lines along each field."""
 
-from collections.abc import Mapping
-from functools import cache
+from functools import cache, cached_property
+from typing import NamedTuple
 
 import numpy as np
 
 from mdpcheck.mdp.types import Floats, Ints
 from mdpcheck.model.labels import Column
+from mdpcheck.model.shapes import field_in_words, leaf_values
 from mdpcheck.verification.counterexamples import sizes_of
 from mdpcheck.verification.truncation.view import View
 
@@ -24,18 +25,40 @@ def group_numbers(rows: Ints | Floats) -> Ints:
     return numbers
 
 
+class Pairs(NamedTuple):
+    """The pairs of a judged state and an action."""
+
+    rows: Ints
+    """Each pair's row in the wide model's matrix."""
+    states: Ints
+
+
 class Lattice:
     """A state is its place in `view.states`."""
 
     def __init__(self, view: View) -> None:
-        self.view, self.states = view, view.states
-        self.fields: dict[str, Column] = {column.name: column for column in self.states.columns() if column.is_whole}
+        self.view = view
+        self.states = view.states
+        self.fields = {column.name: column for column in self.states.columns() if column.is_whole}
         self.sizes = sizes_of(self.states)
-        self.varying = [name for name in self.fields if np.ptp(self.values(name)) > 0]
-        self.lines, self._moved = cache(self._lines), cache(self._move)
+        self.counts = {field: len(np.unique(self.values(field))) for field in self.fields}
+        self.varying = [field for field in self.fields if self.counts[field] > 1]
+        self.lines = cache(self._lines)
+        self.moved = cache(self._moved)
+
+    @cached_property
+    def pairs(self) -> Pairs:
+        owner = self.view.wide.core.owner
+        judged = np.full(len(self.view.wide.states), -1)
+        judged[self.view.in_wide] = np.arange(len(self.states))
+        rows = np.flatnonzero(judged[owner] >= 0)
+        return Pairs(rows, judged[owner[rows]])
 
     def values(self, field: str) -> Ints:
         return self.states.rows[:, self.fields[field].place]
+
+    def in_words(self, column: Column, states: Ints) -> list[str]:
+        return [field_in_words(value) for value in leaf_values(column.leaf, self.states.rows[states, column.place])]
 
     def is_bool(self, field: str) -> bool:
         return self.fields[field].leaf.kind == "bool"
@@ -76,16 +99,10 @@ class Lattice:
         following[order[starts[1:] - 1]] = -1
         return following
 
-    def moved(self, steps: Mapping[str, int]) -> Ints:
-        """For each state, the one that is so many steps away in each field, or −1."""
-        return self._moved(tuple(sorted((field, count) for field, count in steps.items() if count)))
-
-    def _move(self, steps: tuple[tuple[str, int], ...]) -> Ints:
-        rows = self.states.rows.copy()
-        for field, count in steps:
-            rows[:, self.fields[field].place] += count * self.step(field)
-        return self.states.row_index.find(rows)
+    def _moved(self, *offset: int) -> Ints:
+        """For each state, the one whose row is its own plus the offset, or −1."""
+        return self.states.row_index.find(self.states.rows + offset)
 
     def smallest(self, states: Ints) -> int:
-        """The place in `states` of the smallest."""
-        return int(np.lexsort((states, self.sizes[states]))[0])
+        """The one nearest the origin, and among equals the first."""
+        return int(states[np.lexsort((states, self.sizes[states]))[0]])

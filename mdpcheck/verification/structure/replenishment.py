@@ -5,15 +5,13 @@ demand, unless an empty or a full store clips it. So its slope in the action is 
 the action fixed, it follows the field if the action is a quantity, and stands still if the action is a level to reach.
 """
 
-from collections.abc import Sequence
 from functools import cache
 from typing import NamedTuple
 
 import numpy as np
 
-from mdpcheck.mdp.types import Floats, Ints
+from mdpcheck.mdp.types import Floats, Ints, Mask
 from mdpcheck.verification.structure.lattice import Lattice
-from mdpcheck.verification.structure.parts import Pairs, Part
 
 _PAIRS_AT_ONCE = 2**14
 
@@ -67,29 +65,32 @@ def _slope(peaks: Floats, levels: Floats) -> _Slope | None:
 class Transitions:
     """The transitions out of the judged states, by the level of one part of the action."""
 
-    def __init__(self, lattice: Lattice, part: Part, pairs: Pairs) -> None:
+    def __init__(self, lattice: Lattice, levels: Floats, pair_levels: Ints, allowed: Mask) -> None:
         self.lattice = lattice
-        self.part = part
-        self.pairs = pairs
-        self.levels = part.levels.astype(float)
+        self.levels = levels
+        self.pair_levels = pair_levels
+        self.allowed = allowed
+        self.replenishment = cache(self._find_replenishment)
         self._peaks = cache(self._find_peaks)
         self._added = cache(self._find_added)
 
-    def replenishment(self, fields: Sequence[str]) -> Replenishment:
+    def _find_replenishment(self, fields: tuple[str, ...]) -> Replenishment:
         """What the action does to the sum of these fields."""
         before = np.sum([self.lattice.values(field) for field in fields], axis=0)
         effects = [added for field in fields if (added := self._added(field)) is not None]
         if not effects and len(fields) > 1 and (ordered := self._added_to_pipeline(fields)) is not None:
             effects = [ordered]
         after = before[:, None] + (sum(effects) if effects else self.levels)
-        return Replenishment(tuple(fields), before, np.round(after, 9), bool(effects))
+        return Replenishment(fields, before, np.round(after, 9), bool(effects))
 
     def _find_peaks(self, fields: tuple[str, ...]) -> Floats:
         """By (state, level): the largest sum of the fields after one step, with other parts adding the least."""
-        peaks = np.full(self.part.allowed.shape, np.nan)
+        peaks = np.full(self.allowed.shape, np.nan)
         position = np.sum([self.lattice.wide_values(field, after_a_step=True) for field in fields], axis=0)
-        for start in range(0, len(self.pairs.rows), _PAIRS_AT_ONCE):
-            rows, states, levels = (each[start : start + _PAIRS_AT_ONCE] for each in self.pairs)
+        for start in range(0, len(self.pair_levels), _PAIRS_AT_ONCE):
+            rows, states, levels = (
+                each[start : start + _PAIRS_AT_ONCE] for each in (*self.lattice.pairs, self.pair_levels)
+            )
             matrix = self.lattice.view.wide.core.matrix[rows]
             reached = np.where(matrix.data > 0, position[matrix.indices], -np.inf)
             np.fmin.at(peaks, (states, levels), np.maximum.reduceat(reached, matrix.indptr[:-1]))
@@ -113,12 +114,12 @@ class Transitions:
             return None  # the field moves on to another, as in a pipeline
         return amounts - at[:, None]
 
-    def _added_to_pipeline(self, fields: Sequence[str]) -> Floats | None:
+    def _added_to_pipeline(self, fields: tuple[str, ...]) -> Floats | None:
         """What the action adds to the sum of the fields, if the order first appears in one of them and then moves on.
 
         A level to reach shows in that the order falls one for one with each field that counts towards it.
         """
-        total = _slope(self._peaks(tuple(fields)), self.levels)
+        total = _slope(self._peaks(fields), self.levels)
         if total is None:
             return None
         amounts = total.unit * self.levels
@@ -132,7 +133,7 @@ class Transitions:
 
     def _response(self, of: str, to: str, slope: _Slope) -> Floats:
         """The slopes of one field's peak in another field, with the action fixed, where nothing clips its effect."""
-        unclipped = np.zeros_like(self.part.allowed)
+        unclipped = np.zeros_like(self.allowed)
         unclipped[slope.states, slope.upper] = True
         order = self.lattice.lines(to)[0]
         levels, places = np.nonzero(unclipped[order].T)

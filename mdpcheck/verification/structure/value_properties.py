@@ -4,11 +4,10 @@ With u and v two directions, h(x + u) + h(x + v) − h(x) − h(x + u + v) ≥ 0
 vectors and −1 it is L♮-convexity (Murota), and over −e₁, e₁ − e₂ … eₙ it is multimodularity (Hajek).
 """
 
-from collections import Counter
-from collections.abc import Callable, Iterator, Mapping, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from functools import cached_property, partial
 from itertools import combinations, pairwise
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
@@ -21,7 +20,6 @@ from mdpcheck.verification.results import Claim, Counterexample
 from mdpcheck.verification.structure.k_convexity import least_k
 from mdpcheck.verification.structure.lattice import Lattice
 
-Direction = Mapping[str, int]
 K_PROPERTIES = ("value-k-convex:", "value-k-concave:")
 """How the ids begin of those that report a K."""
 _AMBIGUOUS = "The optimal policy has several recurrent classes, so their relative values cannot be compared."
@@ -30,37 +28,31 @@ _AMBIGUOUS = "The optimal policy has several recurrent classes, so their relativ
 class Sums(NamedTuple):
     """Many sums of one form. The first term's state is the one that a failure names."""
 
-    states: list[Ints]
-    weights: list[Any]
-
-    def of(self, values: Floats) -> Floats:
-        return np.sum(
-            [weight * values[states] for states, weight in zip(self.states, self.weights, strict=True)], axis=0
-        )
+    states: Ints
+    """By (term, sum)."""
+    weights: Floats
+    """By (term, sum), or one column for all sums."""
 
 
 def _differences(lattice: Lattice, field: str) -> Iterator[Sums]:
     following = lattice.following(field)
     here = np.flatnonzero(following >= 0)
-    yield Sums([here, following[here]], [-1, 1])
+    yield Sums(np.array([here, following[here]]), np.array([[-1], [1]]))
 
 
 def _second_differences(lattice: Lattice, field: str) -> Iterator[Sums]:
     """Where a line has a gap, the slopes are compared."""
-    following, at = lattice.following(field), lattice.values(field)
+    following = lattice.following(field)
     low = np.flatnonzero((following >= 0) & (following[following] >= 0))
-    middle, high = following[low], following[following[low]]
-    before, after = lattice.step(field) / (at[middle] - at[low]), lattice.step(field) / (at[high] - at[middle])
-    yield Sums([low, middle, high], [before, -before - after, after])
+    states = np.array([low, following[low], following[following[low]]])
+    before, after = lattice.step(field) / np.diff(lattice.values(field)[states], axis=0)
+    yield Sums(states, np.array([before, -before - after, after]))
 
 
-def _submodular(lattice: Lattice, directions: Sequence[Direction]) -> Iterator[Sums]:
-    for one, other in combinations(directions, 2):
-        both = Counter(one)
-        both.update(other)
-        corners = [lattice.moved(steps) for steps in (one, other, both)]
-        here = np.flatnonzero(np.min(corners, axis=0) >= 0)
-        yield Sums([here, *(corner[here] for corner in corners)], [-1, 1, 1, -1])
+def _submodular(lattice: Lattice, directions: Sequence[Ints]) -> Iterator[Sums]:
+    for u, v in combinations(directions, 2):
+        corners = np.array([np.arange(len(lattice.states)), *(lattice.moved(*offset) for offset in (u, v, u + v))])
+        yield Sums(corners[:, corners.min(axis=0) >= 0], np.array([[-1], [1], [1], [-1]]))
 
 
 class Values:
@@ -90,13 +82,13 @@ class Values:
         failures = []
         checked = 0
         least = np.inf
-        for each in sums():
-            margins = sign * each.of(self._values)
-            errors = Sums(each.states, [np.abs(weight) for weight in each.weights]).of(self._errors)
-            failing = np.flatnonzero(margins < -errors)
-            if len(failing):
-                smallest = failing[self.lattice.smallest(each.states[0][failing])]
-                failures.append((np.array([states[smallest] for states in each.states]), float(margins[smallest])))
+        for terms, weights in sums():
+            margins = sign * (weights * self._values[terms]).sum(axis=0)
+            errors = (np.abs(weights) * self._errors[terms]).sum(axis=0)
+            failing = margins < -errors
+            if failing.any():
+                smallest = (terms[0] == self.lattice.smallest(terms[0, failing])).argmax()
+                failures.append((terms[:, smallest].copy(), float(margins[smallest])))
             checked += len(margins)
             least = min(least, float(margins.clip(0).min(initial=np.inf)))
 
@@ -129,7 +121,7 @@ def value_checks(lattice: Lattice) -> dict[str, Callable[[], Claim]]:
 
     def add(names: tuple[str, str], fields: Sequence[str], sums: Callable[[], Iterator[Sums]], least: int) -> None:
         """A property and its opposite. A field with fewer than `least` values has it trivially."""
-        trivial = any(len(np.unique(lattice.values(field))) < least for field in fields)
+        trivial = any(lattice.counts[field] < least for field in fields)
         for name, sign in zip(names, (1, -1), strict=True):
             id = f"value-{name.replace('L♮', 'l-natural')}:{','.join(fields)}"
             checks[id] = partial(values.check, id, f"The value is {name} in {listing(fields)}", sums, sign, trivial)
@@ -137,12 +129,14 @@ def value_checks(lattice: Lattice) -> dict[str, Callable[[], Claim]]:
     for field in lattice.fields:
         add(("increasing", "decreasing"), [field], partial(_differences, lattice, field), 2)
         add(("convex", "concave"), [field], partial(_second_differences, lattice, field), 3)
+    identity = np.eye(lattice.states.rows.shape[1], dtype=np.int64)
+    unit = {field: lattice.step(field) * identity[column.place] for field, column in lattice.fields.items()}
     for pair in combinations(lattice.fields, 2):
-        add(("submodular", "supermodular"), pair, partial(_submodular, lattice, [{field: 1} for field in pair]), 2)
+        add(("submodular", "supermodular"), pair, partial(_submodular, lattice, [unit[field] for field in pair]), 2)
     if len(fields := lattice.varying) > 1:
-        units = [{field: 1} for field in fields]
-        add(("L♮-convex", "L♮-concave"), fields, partial(_submodular, lattice, [*units, dict.fromkeys(fields, -1)]), 2)
-        chain = [{fields[0]: -1}, *({one: 1, other: -1} for one, other in pairwise(fields)), units[-1]]
+        units = [unit[field] for field in fields]
+        add(("L♮-convex", "L♮-concave"), fields, partial(_submodular, lattice, [*units, -np.sum(units, axis=0)]), 2)
+        chain = [-units[0], *(one - other for one, other in pairwise(units)), units[-1]]
         add(("multimodular", "antimultimodular"), fields, partial(_submodular, lattice, chain), 2)
     for field in lattice.fields:
         for name, sign in (("convex", 1), ("concave", -1)):
