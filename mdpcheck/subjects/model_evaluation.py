@@ -99,8 +99,7 @@ class _Evaluator:
         self.notes += tie_notes(solved)
         if simulation is None:
             self._progress("finding the measures of the optimum")
-            gain = self.optimal_gain()
-            return _performance(None, gain, measures_of_optimum(self.optimum))
+            return _performance(None, self.optimal_gain(), measures_of_optimum(self.optimum))
         actions = ByState(solved.states, np.asarray(solved.mdp._codes)[solved.policy], list(solved.actions))
         run = ModelRun(with_bounds(self.model, solved.bounds), _StageTable(OPTIMAL, dict, source=actions), ())
         return run.performance(simulation, self._progress)
@@ -137,11 +136,11 @@ class _Evaluator:
 
     def by_simulation(self, family: Family, simulation: Simulation) -> Performance:
         members = family.members
-        rule = best_by_simulation(self.model, members, list(self._free), simulation, self._progress)
+        rule = best_by_simulation(self.model, members, self._free, simulation, self._progress)
         if len(members) > 1:
             chosen = f"{rule.title} was chosen from {len(members):,} members by shorter runs"
             self.notes.append(f"{chosen}, so a close one may be better.")
-        return ModelRun(self.model, rule, list(self._free)).performance(simulation, self._progress)
+        return ModelRun(self.model, rule, self._free).performance(simulation, self._progress)
 
 
 class _StageTable(Rule):

@@ -15,6 +15,7 @@ from mdpcheck.mdp.markov_chain import MarkovChain
 from mdpcheck.mdp.sparse import smallest_cost
 from mdpcheck.mdp.types import ACCURACY, SHARP, Floats, Gain, Ints, Mask
 from mdpcheck.model.base import Model, with_bounds
+from mdpcheck.model.builder import Built
 from mdpcheck.verification.evaluation.measures import declared_measures, field_measures
 from mdpcheck.verification.evaluation.results import Distribution
 from mdpcheck.verification.solved import Solved
@@ -56,6 +57,7 @@ class Measured:
     means: dict[str, Mean]
     distribution: Distribution
     bounds: Bounds
+    built: Built
     objective: Mean
     """The model's own, as a cost."""
 
@@ -97,7 +99,7 @@ def measured(
         )
     own = PolicyValues(alterations, pairs, chain, *chain.evaluate(core.cost[pairs]))
     objective = Mean(own.gain, own.gain_error if is_altered else 0.0, core.scale)
-    return Measured(means, Distribution(solved.states, probability), solved.bounds, objective)
+    return Measured(means, Distribution(solved.states, probability), solved.bounds, solved.built, objective)
 
 
 def measured_in_model(

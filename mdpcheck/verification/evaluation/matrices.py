@@ -35,8 +35,9 @@ def _pairs(mdp: MDP, solved: Solved, policy: Policy | None) -> Ints:
     return pairs
 
 
-def _rates(mdp: MDP, allowed: MDP, solved: Solved, pairs: Ints, reward: str | None) -> dict[str, Floats]:
+def _rates(mdp: MDP, solved: Solved, pairs: Ints, reward: str | None) -> dict[str, Floats]:
     """By state. A reward that is infinite under the policy is left out."""
+    allowed = plain_matrix(solved)
     given = pairs % len(allowed._codes)
     if allowed is not mdp and allowed._kept is not None:
         given = allowed._kept[given]
@@ -71,10 +72,9 @@ def _by_simulation(
         name, moves, core.initial, False, rates_in, simulation, solved.duration, settings.progress
     )
     times = np.bincount(list(time_in), list(time_in.values()), len(pairs))
-    reason = found.reason
     if recurrent_classes(core.follow(pairs).lumped()).max() > 0:
-        reason = "it can end in several recurrent classes, and one run sees only one"
-    return replace(found, reason=reason, _distribution=Distribution(solved.states, times / times.sum()))
+        found = replace(found, reason="it can end in several recurrent classes, and one run sees only one")
+    return replace(found, _distribution=Distribution(solved.states, times / times.sum()))
 
 
 def _name_of(policy: Any) -> str:
@@ -93,7 +93,6 @@ def evaluate_matrix(
     settings: Settings,
 ) -> Evaluation:
     """Each of the `policies` is as the user gave it and as it was read, where None is the optimal one."""
-    allowed = plain_matrix(solved)
     has_optimum = any(policy is None for _, policy in policies)
     optimal = solved.gain if (has_optimum or simulation is None) and solved.solution.converged else None
     found = []
@@ -102,7 +101,7 @@ def evaluate_matrix(
             found.append(Performance(OPTIMAL, {}, None, {}, reason="the solver did not converge"))
             continue
         pairs = _pairs(mdp, solved, policy)
-        rates = _rates(mdp, allowed, solved, pairs, reward)
+        rates = _rates(mdp, solved, pairs, reward)
         if simulation is None:
             found.append(_exactly(_name_of(given), solved, pairs, rates))
         else:

@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Callable, Sequence
+from functools import cache
 from numbers import Number
 from typing import Any
 
@@ -27,14 +28,13 @@ def declared_measures(model: Model, states: Sequence[Any], actions: Sequence[Any
 
 
 def _values_of(method: Callable[..., Any], states: Sequence[Any], actions: Sequence[Any]) -> Floats:
-    by_period: dict[int | None, Callable[..., Any]] = {}
+    by_period = cache(lambda periods_left: in_period(method, periods_left, 2))
     values = np.empty(len(states))
     for place, (stage, action) in enumerate(zip(states, actions, strict=True)):
         state, periods_left = split_stage(stage)
-        if periods_left not in by_period:
-            by_period[periods_left] = in_period(method, periods_left, 2)
+        measure = by_period(periods_left)
         try:
-            given = by_period[periods_left](state, action)
+            given = measure(state, action)
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:

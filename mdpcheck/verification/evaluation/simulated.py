@@ -5,8 +5,9 @@ the run is one of the model without bounds. Under a discount or a horizon the ru
 """
 
 from collections import Counter
-from collections.abc import Callable, Mapping, Sequence
-from functools import lru_cache
+from collections.abc import Callable, Collection, Mapping, Sequence
+from dataclasses import replace
+from functools import cache, lru_cache
 from typing import Any
 
 import numpy as np
@@ -28,7 +29,7 @@ from mdpcheck.verification.evaluation.results import Distribution, Performance, 
 from mdpcheck.verification.evaluation.widening import require_deterministic
 from mdpcheck.verification.simulation import BATCHES, REMEMBERED_STATES, Moves, batch_mean, batches, simulate
 from mdpcheck.verification.solved import sign_of
-from mdpcheck.verification.truncation.schedule import bounds_in_words
+from mdpcheck.verification.truncation.schedule import Bounds, bounds_in_words
 
 _FURTHEST = 2**12
 """Times its start: the widest that a bound is made."""
@@ -101,11 +102,6 @@ def labels_of(states: Sequence[Any]) -> Labels:
     return Stages(Labels.of([stage.state for stage in states]), np.arange(len(states)), periods_left)
 
 
-def distribution_of(time_in: Mapping[Any, float]) -> Distribution:
-    times = np.array(list(time_in.values()), dtype=float)
-    return Distribution(labels_of(list(time_in)), times / times.sum())
-
-
 def _differ(one: Pair, other: Pair) -> bool:
     if abs(one.cost - other.cost) > _SAME * abs(one.cost):
         return True
@@ -118,14 +114,15 @@ def _differ(one: Pair, other: Pair) -> bool:
 class ModelRun:
     """The moves of a model under one policy. The bounds in `free` are widened as the run meets them."""
 
-    def __init__(self, model: Model, rule: Rule, free: Sequence[str]) -> None:
+    def __init__(self, model: Model, rule: Rule, free: Collection[str]) -> None:
         self.model = model
         self.rule = rule
         self.altering: set[str] = set()
         """The bounds that alter the run even at their widest."""
         self._criterion = criterion_of(model)
+        self._factor = 1.0 if self._criterion.discount is None else self._criterion.discount
         self._widest = {name: _FURTHEST * max(bounds_of(model)[name], 1) for name in free}
-        self._interpreters: dict[tuple[Any, ...], Interpreter] = {}
+        self._interpreter = cache(self._new_interpreter)
         self._bounds = bounds_of(model)
         self.pair = lru_cache(maxsize=REMEMBERED_STATES)(self._unaltered_pair)
         start = Interpreter(model).initial()
@@ -141,16 +138,11 @@ class ModelRun:
             return float(np.sum(self._factor ** np.arange(criterion.horizon)))
         return 1.0 if criterion.is_average else 1 / (1 - self._factor)
 
-    @property
-    def _factor(self) -> float:
-        return 1.0 if self._criterion.discount is None else self._criterion.discount
+    def _doubled(self, names: Collection[str]) -> Bounds:
+        return {name: max(2 * self._bounds[name], 2) for name in names}
 
-    def _interpreter(self, doubled: Sequence[str], periods_left: int | None) -> Interpreter:
-        key = (*doubled, periods_left)
-        if key not in self._interpreters:
-            bounds = self._bounds | {name: max(2 * self._bounds[name], 2) for name in doubled}
-            self._interpreters[key] = Interpreter(with_bounds(self.model, bounds), periods_left)
-        return self._interpreters[key]
+    def _new_interpreter(self, doubled: tuple[str, ...], periods_left: int | None) -> Interpreter:
+        return Interpreter(with_bounds(self.model, self._bounds | self._doubled(doubled)), periods_left)
 
     def _action(self, interpreter: Interpreter, stage: Any) -> Any:
         try:
@@ -161,7 +153,7 @@ class ModelRun:
                 raise InputError(f"the policy reaches state {stage!r} and names no action for it. Add one.") from None
             return actions[0]
 
-    def _changes(self, doubled: Sequence[str], stage: Any, pair: Pair) -> bool:
+    def _changes(self, doubled: tuple[str, ...], stage: Any, pair: Pair) -> bool:
         """Whether doubling these bounds changes the policy's moves in a state."""
         state, periods_left = split_stage(stage)
         wider = self._interpreter(doubled, periods_left)
@@ -177,12 +169,12 @@ class ModelRun:
         self.altering |= wanted.keys() - allowed.keys()
         if allowed:
             self._bounds = self._bounds | allowed
-            self._interpreters.clear()
+            self._interpreter.cache_clear()
         return bool(allowed)
 
     def _unaltered_pair(self, stage: Any) -> Pair:
         state, periods_left = split_stage(stage)
-        free = list(self._widest)
+        free = tuple(self._widest)
         while True:
             interpreter = self._interpreter((), periods_left)
             action = self._action(interpreter, stage)
@@ -199,8 +191,8 @@ class ModelRun:
                 raise Follower(self.rule).forbidden_by_cost(interpreter, state, action)
             if not free or not self._changes(free, stage, pair):
                 return pair
-            causes = [name for name in free if self._changes([name], stage, pair)] or free
-            if not self._widen({name: max(2 * self._bounds[name], 2) for name in causes}):
+            causes = [name for name in free if self._changes((name,), stage, pair)] or free
+            if not self._widen(self._doubled(causes)):
                 return pair
 
     def moves(self, stage: Any) -> tuple[Outcomes, float]:
@@ -231,22 +223,18 @@ class ModelRun:
         )
         if callable(self.rule.source or self.rule.function):  # a table is not random
             require_deterministic(with_bounds(self.model, self._bounds), self.rule, list(time_in))
-        reason = found.reason
         if self.altering:
-            reason = f"the bounds alter the run even at {bounds_in_words(self._bounds)}"
-        return Performance(
-            self.rule.name,
-            dict(self.rule.parameters),
-            found._objective,
-            found._measures,
-            self._bounds,
-            reason,
-            _distribution=distribution_of(time_in),
+            found = replace(found, reason=f"the bounds alter the run even at {bounds_in_words(self._bounds)}")
+        times = np.array(list(time_in.values()), dtype=float)
+        distribution = Distribution(labels_of(list(time_in)), times / times.sum())
+        parameters = dict(self.rule.parameters)
+        return replace(
+            found, name=self.rule.name, parameters=parameters, bounds=self._bounds, _distribution=distribution
         )
 
 
 def best_by_simulation(
-    model: Model, members: Sequence[Rule], free: Sequence[str], simulation: Simulation, progress: Progress
+    model: Model, members: Sequence[Rule], free: Collection[str], simulation: Simulation, progress: Progress
 ) -> Rule:
     """By successive halving: each round drops the worse half, and gives the rest runs that are twice as long.
 

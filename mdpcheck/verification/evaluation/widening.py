@@ -6,14 +6,14 @@ A bound that the user set is kept.
 """
 
 from collections.abc import Callable
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
 from mdpcheck.errors import TooLargeError
 from mdpcheck.mdp.types import ACCURACY, Gain
 from mdpcheck.model.base import Model, bounds_of, bounds_set_by_user, with_bounds
-from mdpcheck.model.builder import Built, build
+from mdpcheck.model.builder import build
 from mdpcheck.model.faults import ModelError, fault, place_of
 from mdpcheck.model.policies import Follower, Rule
 from mdpcheck.model.row_cache import RowCache
@@ -31,26 +31,19 @@ _REPEATED_STATES = 100
 _REPEATED_CALLS = 2000
 
 
-class Step(NamedTuple):
-    """The measures on one truncation, with what it took to build."""
-
-    measured: Measured
-    built: Built
-
-
 def free_bounds(model: Model) -> Bounds:
     """Those that may be widened."""
     return {name: value for name, value in bounds_of(model).items() if name not in bounds_set_by_user(model)}
 
 
-def _widened(model: Model, bounds: Bounds, measure: Callable[[Bounds], Step]) -> Measured:
+def _widened(model: Model, bounds: Bounds, measure: Callable[[Bounds], Measured]) -> Measured:
     """Call `measure` on ever wider bounds."""
     schedule = Schedule(free_bounds(model))
-    found, built = measure(bounds)
+    found = measure(bounds)
     before = None
     is_growing = True  # whether wider bounds let it visit more states
     for _ in range(_MOST_WIDENINGS if schedule.free else 0):
-        schedule.record(found.bounds, built)
+        schedule.record(found.bounds, found.built)
         bounds = schedule.wider(found.bounds, found.excess, 1.0, before)
         work = schedule.work(bounds)
         if found.excess <= 1:
@@ -62,7 +55,7 @@ def _widened(model: Model, bounds: Bounds, measure: Callable[[Bounds], Step]) ->
         before = (found.bounds, found.excess)
         visited = np.count_nonzero(found.distribution.probability)
         try:
-            found, built = measure(bounds)
+            found = measure(bounds)
         except (TooLargeError, MemoryError):
             break
         except ModelError as error:  # it may lie beyond the bounds that are needed, or come of a measure that diverges
@@ -82,7 +75,7 @@ def measures_of_rule(model: Model, rule: Rule, bounds: Bounds, cache: RowCache) 
         schedule.record(bounds, built)
         return Solved(built, model.objective, bounds)
 
-    def measure(bounds: Bounds) -> Step:
+    def measure(bounds: Bounds) -> Measured:
         chain = chain_on(bounds)
         require_deterministic(with_bounds(model, bounds), rule, chain.states[:_REPEATED_STATES])
         alterations = Alterations.none(chain, lacks_actions=False)
@@ -90,7 +83,7 @@ def measures_of_rule(model: Model, rule: Rule, bounds: Bounds, cache: RowCache) 
         if schedule.free:
             wider = schedule.slightly_wider(bounds)
             alterations = alterations_of(chain, chain_on(wider), are_chains=True)
-        return Step(measured_in_model(model, alterations, chain.core.first[:-1], wider), chain.built)
+        return measured_in_model(model, alterations, chain.core.first[:-1], wider)
 
     return _widened(model, bounds_of(model) | bounds, measure)
 
@@ -103,7 +96,7 @@ def measures_of_optimum(optimum: ModelOptimum) -> Measured:
     """From the truncations on which the optimum is settled, the narrowest first, and from wider ones if need be."""
     widening = optimum.as_set
 
-    def measure(bounds: Bounds) -> Step:
+    def measure(bounds: Bounds) -> Measured:
         estimate = next((each for each in widening.settled if covers(each.solved.bounds, bounds)), None)
         if estimate is None:
             widening.settle(at_least=bounds)
@@ -111,9 +104,7 @@ def measures_of_optimum(optimum: ModelOptimum) -> Measured:
         solved = estimate.solved
         wider = _slightly_wider(optimum.model, solved.bounds)
         undecided = ~View.of(estimate, solved).is_decided
-        return Step(
-            measured_in_model(optimum.model, estimate.alterations, solved.policy, wider, undecided), solved.built
-        )
+        return measured_in_model(optimum.model, estimate.alterations, solved.policy, wider, undecided)
 
     return _widened(optimum.model, (widening.settled or [widening.best])[0].solved.bounds, measure)
 
