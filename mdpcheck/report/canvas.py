@@ -4,13 +4,16 @@ Matplotlib is imported inside the functions, so that a command that draws nothin
 """
 
 import io
+import math
 import warnings
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from typing import TYPE_CHECKING, Any
 
 from mdpcheck.files import PathLike, atomic, suffix_of
 
 if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+    from matplotlib.axis import Axis
     from matplotlib.figure import Figure
 
 FORMATS = (".png", ".svg", ".pdf")
@@ -22,6 +25,7 @@ ORANGE = "#E69F00"
 RED = "#D55E00"
 GREY = "#777777"
 PALE_GREEN = "#7FCEB9"
+REGRET_COLOURS = ("#fde9cf", "#f3a45b", RED)
 _STYLE: dict[Any, Any] = {
     "font.size": 9,
     "axes.titlesize": 10,
@@ -35,11 +39,23 @@ _STYLE: dict[Any, Any] = {
 }
 
 
-def colour_scale(*colours: str) -> Any:
+def colour_scale(*colours: str, steps: int = 256) -> Any:
     """A colour map that runs evenly through these colours."""
     from matplotlib.colors import LinearSegmentedColormap
 
-    return LinearSegmentedColormap.from_list("scale", colours)
+    return LinearSegmentedColormap.from_list("scale", colours, steps)
+
+
+def heat_map(axes: "Axes", grid: Any, **look: Any) -> Any:
+    """The grid is by (y, x), and its cells are centred on the integers. One with NaN is left blank."""
+    y, x = ([place - 0.5 for place in range(count + 1)] for count in grid.shape)
+    return axes.pcolormesh(x, y, grid, edgecolors="white", **look)
+
+
+def label_ticks(axis: "Axis", labels: Sequence[str], most: int) -> None:
+    """The labels are for 0, 1, 2 and so on. If there are too many, evenly spaced ones are shown."""
+    step = math.ceil(len(labels) / most)
+    axis.set_ticks(range(0, len(labels), step), labels[::step])
 
 
 def drawn(draw: Callable[["Figure"], None]) -> "Figure":

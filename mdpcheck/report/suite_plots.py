@@ -1,6 +1,5 @@
 """Pictures of a suite: its outcomes by factor, and the candidate's gap over two parameters."""
 
-import math
 from collections import Counter
 from collections.abc import Sequence
 from statistics import fmean
@@ -11,7 +10,7 @@ import numpy as np
 from mdpcheck.display import printable
 from mdpcheck.errors import InputError, suggest
 from mdpcheck.report.blocks import tone_of
-from mdpcheck.report.canvas import GREEN, GREY, ORANGE, RED, colour_scale
+from mdpcheck.report.canvas import GREEN, GREY, ORANGE, RED, colour_scale, heat_map, label_ticks
 from mdpcheck.suite.results import SuiteResults, gap_of, grouped, shown_outcome
 
 if TYPE_CHECKING:
@@ -53,9 +52,8 @@ def factor_values(suite: SuiteResults) -> dict[str, list[Any]]:
     return {factor: list(each) for factor, each in values.items()}
 
 
-def gap_axes(suite: SuiteResults, asked: Sequence[str]) -> list[str]:
+def _gap_axes(values: dict[str, list[Any]], asked: Sequence[str]) -> list[str]:
     """The one or two factors to draw: those asked for, and then those with the most values."""
-    values = factor_values(suite)
     if not values:
         raise InputError("the suite has no parameter that varies. Add a [grid].")
     for name in asked:
@@ -67,8 +65,8 @@ def gap_axes(suite: SuiteResults, asked: Sequence[str]) -> list[str]:
 
 def gaps(suite: SuiteResults, asked: Sequence[str], figure: "Figure") -> None:
     """Draw the gap as a heat map over two factors. A cell is the mean over any further factors."""
-    names = gap_axes(suite, asked)
     values = factor_values(suite)
+    names = _gap_axes(values, asked)
     ticks = [values[name] for name in names]
     cells: dict[tuple[int, ...], list[float]] = {}
     for result in suite.results:
@@ -81,16 +79,14 @@ def gaps(suite: SuiteResults, asked: Sequence[str], figure: "Figure") -> None:
         grid[y, x] = fmean(members)
     axes = figure.subplots()
     colours = colour_scale("#F7F7F7", "#f3a45b", "#E4772B")
-    edges = [np.arange(count + 1) - 0.5 for count in grid.shape[::-1]]
     top = max((fmean(members) for members in cells.values()), default=0) or 1
-    mesh = axes.pcolormesh(*edges, np.ma.masked_invalid(grid), cmap=colours, vmin=0, vmax=top, edgecolors="white")
+    mesh = heat_map(axes, grid, cmap=colours, vmin=0, vmax=top)
     if max(grid.shape) <= _MOST_TICKS:
         for (y, x), gap in np.ndenumerate(grid):
             axes.text(x, y, "no verdict" if np.isnan(gap) else f"{gap:.3g}%", ha="center", va="center", fontsize=8)
     axes.set_yticks([])
     for name, each, axis in zip(names, ticks, (axes.xaxis, axes.yaxis), strict=False):
-        places = range(0, len(each), math.ceil(len(each) / _MOST_TICKS))
-        axis.set_ticks(places, [printable(str(each[place]))[:16] for place in places])
+        label_ticks(axis, [printable(str(value))[:16] for value in each], _MOST_TICKS)
         axis.set_label_text(printable(name))
     averaged = any(len(members) > 1 for members in cells.values())
     figure.colorbar(mesh, ax=axes, label="mean gap, %" if averaged else "gap, %")

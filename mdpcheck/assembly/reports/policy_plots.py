@@ -7,10 +7,10 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from mdpcheck.assembly.system.tables import Table
-from mdpcheck.assembly.verdicts.differences import AssemblyDiff, Cells
+from mdpcheck.assembly.verdicts.differences import AssemblyDiff
 from mdpcheck.display import printable
 from mdpcheck.mdp.types import Floats
-from mdpcheck.report.canvas import BLUE, GREEN, PALE_GREEN, RED, colour_scale
+from mdpcheck.report.canvas import BLUE, GREEN, PALE_GREEN, RED, REGRET_COLOURS, colour_scale
 from mdpcheck.report.wording import average
 
 if TYPE_CHECKING:
@@ -18,9 +18,10 @@ if TYPE_CHECKING:
     from matplotlib.figure import Figure
 
 
-def _longest(diff: AssemblyDiff, cells: Cells) -> int:
+def _longest(diff: AssemblyDiff) -> int:
     """The last queue length worth drawing: past the tables' changes, and past the worst difference."""
     result = diff.verification
+    cells = diff._cells
     tables = (result.table, result.candidate_table, result.optimal_policy.targets, result.optimal_policy.reorder_points)
     longest = min(max(6, *(len(table._trimmed()) + 1 for table in tables if table)), max(14, len(result.table) + 1))
     share = (cells.regret * np.where(cells.visited, cells.probability + 1e-300, 0)).sum(axis=(1, 2))
@@ -31,25 +32,15 @@ def _levels(table: Table | None, otherwise: Floats, phase: int) -> Floats:
     return np.array([table.target(queue, phase) for queue in range(len(otherwise))], float) if table else otherwise
 
 
-def _panels(diff: AssemblyDiff, figure: "Figure", height: float) -> "list[Axes]":
-    phases = diff.verification.instance.phases
-    rows = math.ceil(phases / 3)
-    panels = list(figure.subplots(rows, min(phases, 3), sharey=True, squeeze=False).ravel())
-    figure.set_figheight(height * rows)
-    for phase, axes in enumerate(panels):
-        axes.set(title=f"phase {phase}" if phases > 1 else "", xlabel="queue length", visible=phase < phases)
-        axes.locator_params(integer=True)
-    return panels[:phases]
-
-
-def _policies(diff: AssemblyDiff, cells: Cells, axes: "Axes", phase: int, longest: int) -> Floats:
+def _policies(diff: AssemblyDiff, axes: "Axes", phase: int) -> Floats:
     """Draw both policies, and return every level drawn."""
     result = diff.verification
     optimum = result.optimal_policy
+    longest = _longest(diff)
     name = "myopic" if result.policy == "myopic" else "candidate's"
     own = result.candidate_s_S.targets if result.candidate_s_S else result.candidate_table
-    ours = _levels(own, cells.candidate_level[: longest + 1, phase], phase)
-    best = _levels(optimum.targets, cells.optimal_level[: longest + 1, phase], phase)
+    ours = _levels(own, diff._cells.candidate_level[: longest + 1, phase], phase)
+    best = _levels(optimum.targets, diff._cells.optimal_level[: longest + 1, phase], phase)
     mean = "mean position after ordering"
     best_label = {"s-S": "optimal target S", "base-stock": "optimal target"}.get(optimum.form, f"optimal {mean}")
     our_label = f"{name} {'target' if own else mean}"
@@ -70,13 +61,21 @@ def _policies(diff: AssemblyDiff, cells: Cells, axes: "Axes", phase: int, longes
     return np.concatenate([levels[np.isfinite(levels)] for levels, _ in lines])
 
 
+def _panels(diff: AssemblyDiff, figure: "Figure", height: float) -> tuple[list["Axes"], Floats]:
+    """A panel for each phase, with both policies on it, and every level drawn."""
+    phases = diff.verification.instance.phases
+    rows = math.ceil(phases / 3)
+    panels = list(figure.subplots(rows, min(phases, 3), sharey=True, squeeze=False).ravel())
+    figure.set_figheight(height * rows)
+    for phase, axes in enumerate(panels):
+        axes.set(title=f"phase {phase}" if phases > 1 else "", xlabel="queue length", visible=phase < phases)
+        axes.locator_params(integer=True)
+    return panels[:phases], np.concatenate([_policies(diff, panels[phase], phase) for phase in range(phases)])
+
+
 def targets(diff: AssemblyDiff, figure: "Figure") -> None:
     """Draw both policies' targets by queue length, with a panel for each phase."""
-    cells = diff._cells
-    panels = _panels(diff, figure, 2.8)
-    levels = np.concatenate(
-        [_policies(diff, cells, axes, phase, _longest(diff, cells)) for phase, axes in enumerate(panels)]
-    )
+    panels, levels = _panels(diff, figure, 2.8)
     panels[0].set(ylabel="position", ylim=(levels.min() - 1, levels.max() + 1))
     figure.legend(*panels[0].get_legend_handles_labels(), loc="outside lower center", ncols=3)
 
@@ -87,11 +86,10 @@ def regret(diff: AssemblyDiff, figure: "Figure") -> None:
 
     result = diff.verification
     cells = diff._cells
-    panels = _panels(diff, figure, 4.6)
-    longest = _longest(diff, cells)
-    levels = np.concatenate([_policies(diff, cells, axes, phase, longest) for phase, axes in enumerate(panels)])
+    panels, levels = _panels(diff, figure, 4.6)
+    longest = _longest(diff)
     common = cells.positions[(cells.probability[: longest + 1] > 2e-3).any(axis=(0, 1))]
-    low = int(min(levels.min(), *common, levels.min() - 1)) - 1
+    low = int(min([levels.min() - 1, *common])) - 1
     high = int(max([levels.max(), *common])) + 1
     shown = (cells.positions >= low) & (cells.positions <= high)
     window = np.s_[: longest + 1, :, shown]
@@ -100,7 +98,7 @@ def regret(diff: AssemblyDiff, figure: "Figure") -> None:
     values = cells.regret[window]
     chance = cells.probability[window]
     visited = cells.visited[window]
-    colours = colour_scale("#fde9cf", "#f3a45b", RED).with_extremes(bad="white")
+    colours = colour_scale(*REGRET_COLOURS).with_extremes(bad="white")
     for phase, axes in enumerate(panels):
         queues = np.arange(longest + 2) - 0.5
         masked = np.ma.masked_equal(values[:, phase].T, 0)
