@@ -41,3 +41,11 @@ def test_graphml_reads_back(tmp_path, case1):
     assert networkx.utils.edges_equal(networkx.read_graphml(tmp_path / "g.graphml").edges, found.graph().edges)
     with pytest.raises(InputError, match=".png or .svg or .pdf"):
         plot_regret(found, tmp_path / "g.graphml")
+
+
+def test_the_graph_is_drawn_in_an_order_that_no_hash_decides(case1):
+    found = diff(case1)
+    dots = plot_graph(found).axes[0].collections[-1].get_offsets().tolist()
+    places = [[at["queue"], at["position"]] for _, at in found.graph().nodes(data=True)]
+    assert len(dots) > 5
+    assert dots == sorted(dots, key=places.index)

@@ -134,10 +134,10 @@ def transitions(diff: AssemblyDiff, figure: "Figure") -> None:
     """Draw the graph of the candidate's recurrent moves, as the paper's Figure 2 does."""
     import networkx
 
-    whole = diff.graph()
+    graph = diff.graph()
     phases = diff.verification.instance.phases
     longest = min(len(diff.verification.table) + 1, 10)
-    graph = whole.subgraph(node for node, queue in whole.nodes(data="queue") if queue <= longest)
+    graph.remove_nodes_from([node for node, queue in graph.nodes(data="queue") if queue > longest])
     places = {node: (at["queue"] + 0.5 * at["phase"] / phases, at["position"]) for node, at in graph.nodes(data=True)}
     axes = figure.subplots()
     kinds = {
