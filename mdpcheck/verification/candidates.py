@@ -38,22 +38,14 @@ class Family:
         points = (dict(zip(self.ranges, values, strict=True)) for values in itertools.product(*self.ranges.values()))
         return [Rule(self.rule.name, self.rule.function, point, self.rule.source) for point in points]
 
-    def edges(self, member: Rule) -> list[str]:
-        """The parameters of a member that lie at an end of their range. A choice between names has no ends."""
-        found = []
+    def edge_notes(self, best: Rule) -> list[str]:
+        """The warning for a refuted best member that lies at an end of a range. A choice between names has no ends."""
+        edges = []
         for name, values in self.ranges.items():
             is_scale = all(isinstance(each, Real) and not isinstance(each, bool | Enum) for each in values)
             has_inside = len(values) > (1 if isinstance(values, range) else 2)
-            if is_scale and has_inside and member.parameters[name] in (min(values), max(values)):
-                found.append(name)
-        return found
-
-    def edge_notes(self, best: Rule) -> list[str]:
-        """The warning that goes with the refutation of a best member, if the family may have been too narrow."""
-        edges = [
-            f"{name} {best.parameters[name]} (from {min(self.ranges[name])} to {max(self.ranges[name])})"
-            for name in self.edges(best)
-        ]
+            if is_scale and has_inside and best.parameters[name] in (min(values), max(values)):
+                edges.append(f"{name} {best.parameters[name]} (from {min(values)} to {max(values)})")
         if not edges:
             return []
         return [f"The best member lies on the edge of its range: {listing(edges)}. One outside it may be better."]

@@ -20,7 +20,7 @@ from mdpcheck.model.base import Model, claims_of, in_period, with_bounds
 from mdpcheck.model.faults import fault, place_of, raised
 from mdpcheck.model.periods import terminal_costs
 from mdpcheck.model.shapes import Stage, in_words
-from mdpcheck.verification.counterexamples import by_size, where_it_is
+from mdpcheck.verification.counterexamples import sizes_of, where_it_is
 from mdpcheck.verification.induction import in_every_period
 from mdpcheck.verification.period_views import PeriodViews
 from mdpcheck.verification.results import Claim, Counterexample
@@ -167,7 +167,7 @@ class _Check:
         optimum = _Reader(self)
         checked = 0
         least = math.inf
-        order = by_size(self.view.states)
+        order = np.argsort(sizes_of(self.view.states), kind="stable")  # among equals, the nearest to the start first
         for place, state in zip(order.tolist(), self.view.states.take(order), strict=True):
             answer = self._ask(state, optimum)
             if answer is None:

@@ -21,11 +21,6 @@ def sizes_of(states: Labels) -> Ints:
     return np.abs(states.rows[:, [column.place for column in states.columns() if column.is_whole]]).sum(axis=1)
 
 
-def by_size(states: Labels) -> Ints:
-    """Smallest first, and among equals the nearest to the initial state."""
-    return np.argsort(sizes_of(states), kind="stable")
-
-
 def where_it_is(visited: bool, criterion: Criterion) -> str:
     if criterion.is_average:
         return f"a {'recurrent' if visited else 'transient'} state of the optimal policy"

@@ -141,8 +141,7 @@ def optimum_from_start(solved: Solved, reward: str | None, settings: Settings) -
         rounding = (len(weights) + 2) * EPSILON * float(weights @ np.abs(totals.estimate[list(chances)]))
         mean = signed(Gain.within(lower - rounding, upper + rounding, estimate), solved.sign)
     notes = [*free_ending(solved), f"The {'value' if totals else 'gain'} is the mean under the start distribution."]
-    optimum = optimum_of(View.whole(solved))._replace(notes=(*solved.mdp.notes, *notes))
-    return optimum._replace(gain=mean.gain, lower=mean.lower, upper=mean.upper)
+    return optimum_of(View.whole(solved))._replace(**asdict(mean), notes=(*solved.mdp.notes, *notes))
 
 
 def _from_first_start(solved: Solved, pairs: Ints, faults: dict[int, Exception]) -> Judgement:

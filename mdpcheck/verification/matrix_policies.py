@@ -44,8 +44,6 @@ def _pairs_of(model: MDP, allowed: MDP, policy: Policy) -> tuple[Ints, dict[int,
 def pairs_of(model: MDP, allowed: MDP, horizon: int | None, policy: Policy) -> tuple[Ints, dict[int, Exception]]:
     """The same for every period, one after another from the first, if there is a horizon."""
     policies = _by_period(policy, horizon)
-    if horizon is None:
-        return _pairs_of(model, allowed, policies[0])
     distinct = {id(each): each for each in policies}
     found = {key: _pairs_of(model, allowed, each) for key, each in distinct.items()}
     pairs = [found[id(each)][0] + place * len(allowed._codes) for place, each in enumerate(policies)]

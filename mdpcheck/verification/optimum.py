@@ -65,11 +65,8 @@ class Optimum(Tabular):
     """The estimated effect of the bounds on the gain, or None if that is not known."""
     criterion_terms: dict[str, Any] = field(default_factory=dict)
     """Any `discount`, `discount_rate` and `horizon`. In the JSON they stand beside `criterion`."""
-
-    @property
-    def _drawn(self) -> View:
-        """The states that a picture may show."""
-        return self._view
+    _drawn: Any = None
+    """The view that tables and pictures show. Under a horizon it has every period, and `_view` only the first."""
 
     def _replace(self, **changes: Any) -> Self:
         """As `dataclasses.replace`, which would read every mapping by state, and so make it."""
@@ -113,13 +110,14 @@ class Optimum(Tabular):
         return (self.reach, *self.notes)
 
     def _table(self, limit: int | None = None) -> Table:
-        states = self._view.states[:limit]
-        ours = {"action": self.policy, "gain": self.gains, "bias": self.bias}
-        if limit is None:
-            columns = {name: list(by_state.values()) for name, by_state in ours.items()}
+        solved = self._drawn.wide
+        places = self._drawn.in_wide[:limit]
+        ours = {"action": solved.actions_of(solved.policy[places])}
+        if solved.restart is None:
+            ours |= {"gain": solved.gains[places].tolist(), "bias": solved.values[places].tolist()}
         else:
-            columns = {name: [by_state[state] for state in states] for name, by_state in ours.items()}
-        return beside(shapes.by_field(states, "state"), columns)
+            ours |= {"value": solved.values[places].tolist()}
+        return beside(shapes.by_field(self._drawn.states[:limit], "state"), ours)
 
 
 def optimum_in(view: View, error: float = 0.0) -> Optimum:
@@ -148,6 +146,7 @@ def optimum_in(view: View, error: float = 0.0) -> Optimum:
         bounds=view.bounds,
         truncations=(Truncation(solved.bounds, len(solved.states), solved.gain.gain),),
         _view=view,
+        _drawn=view,
         criterion=solved.criterion.name,
         criterion_terms=solved.criterion.terms,
     )

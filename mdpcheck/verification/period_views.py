@@ -92,11 +92,6 @@ class PeriodViews:
             return [None]
         return np.unique(self.whole.states.periods_left).tolist()
 
-    @property
-    def first(self) -> View:
-        """That of the first decision."""
-        return self[self.horizon]
-
     def __getitem__(self, periods_left: int | None) -> View:
         if self.whole.wide.restart is None:
             return self.whole
@@ -104,20 +99,14 @@ class PeriodViews:
             self._made[periods_left] = self._view(0 if periods_left is None else (self.horizon or 0) - periods_left)
         return self._made[periods_left]
 
-    @cached_property
-    def _by_place(self) -> tuple[np.ndarray, np.ndarray]:
-        """The judged states in the order of the whole, and their places there."""
-        order = np.argsort(self.whole.in_wide, kind="stable")
-        return order, self.whole.in_wide[order]
-
     def _view(self, place: int) -> View:
         view = self.whole
         period = PeriodOptimum(view.wide, place)
         if self.horizon is None:
             return replace(view, wide=period)
-        order, places = self._by_place
-        judged = np.sort(order[slice(*np.searchsorted(places, [period.places.start, period.places.stop]))])
-        in_wide = view.in_wide[judged] - period.places.start
+        # The judged states come period by period, as those of the whole do. That is order enough for a bisection.
+        begin, end = np.searchsorted(view.in_wide, [period.places.start, period.places.stop])
+        in_wide = view.in_wide[begin:end] - period.places.start
         is_all = len(in_wide) == len(period.states) and (np.diff(in_wide) == 1).all()
         return replace(
             view,

@@ -90,7 +90,7 @@ class Solved:
         return solution, policy.copy()
 
     def with_solution(self, solution: Solution, policy: Ints) -> "Solved":
-        """The same MDP, with an estimate of the optimum of the model without bounds in the place of its own."""
+        """The same MDP, with another solution in the place of its own, such as an estimate for the unbounded model."""
         other = object.__new__(Solved)
         vars(other).update({name: value for name, value in vars(self).items() if not hasattr(Solved, name)})
         other._optimum = (solution, policy)
@@ -144,10 +144,7 @@ class Solved:
     @cached_property
     def regrets(self) -> Floats:
         """By pair. Infinite for one that forfeits gain."""
-        return self._regrets(self.solution)
-
-    def _regrets(self, solution: Solution) -> Floats:
-        q_values = self.core.q_values(solution)
+        q_values = self.core.q_values(self.solution)
         return q_values - self.core.least(q_values)[self.core.owner]
 
     @cached_property
@@ -185,7 +182,8 @@ class Solved:
         return self.states.take(states)
 
     def optimal_actions(self, solution: Solution, states: Ints, tolerance: float) -> list[tuple[Any, ...]]:
-        optimal = np.flatnonzero((self.regrets if solution is self.solution else self._regrets(solution)) <= tolerance)
+        solved = self if solution is self.solution else self.with_solution(solution, self.policy)
+        optimal = np.flatnonzero(solved.regrets <= tolerance)
         begin, end = (np.searchsorted(optimal, self.core.first[each]).tolist() for each in (states, states + 1))
         names, codes = list(self.actions), self.mdp._codes[optimal].tolist()
         return [tuple(names[code] for code in codes[low:high]) for low, high in zip(begin, end, strict=True)]
