@@ -1,6 +1,5 @@
 """A policy applied to one truncation: the pair that it takes in each state."""
 
-import copy
 from functools import partial
 from typing import Any
 
@@ -33,8 +32,8 @@ class Application:
         """
         self._model = with_bounds(model, solved.bounds)
         self._asked = with_bounds(model, {name: value + margin for name, value in solved.bounds.items()})
-        self._rule = rule
-        self._solved = solved
+        self.rule = rule
+        self.solved = solved
         self._actions: list[Any] = list(solved.actions)
         codes = np.asarray(solved.mdp._codes)
         owner = solved.core.owner
@@ -47,24 +46,14 @@ class Application:
         if self.overridden.any():
             self._take_the_nearest(np.flatnonzero(self.overridden[owner]))
 
-    def is_of(self, rule: Rule, solved: Solved) -> bool:
-        return rule is self._rule and solved.built is self._solved.built
-
-    def copy(self) -> "Application":
-        """One that can be completed without changing this."""
-        other = copy.copy(self)
-        other.pairs = self.pairs.copy()
-        other.overridden = self.overridden.copy()
-        return other
-
     def _ask(self, rule: Rule) -> Ints:
         """Each state's action as a place in the list of actions, which grows. An error counts only if reached."""
         places = {action: place for place, action in enumerate(self._actions)}
         wishes = []
         action_in = partial(rule.action, self._asked)
-        if self._solved.restart is None and not rule.changes_by_period:  # the same, with a call less
+        if self.solved.restart is None and not rule.changes_by_period:  # the same, with a call less
             action_in = partial(rule.function, self._asked, **rule.parameters)
-        for state in self._solved.states:
+        for state in self.solved.states:
             try:
                 wishes.append(places.setdefault(action_in(state), len(places)))
             except MemoryError:
@@ -75,21 +64,24 @@ class Application:
         return np.array(wishes)
 
     def _take_the_nearest(self, pairs: Ints) -> None:
-        owner = self._solved.core.owner[pairs]
+        owner = self.solved.core.owner[pairs]
         count = len(self._actions)
-        keys = self._wishes[owner].astype(np.int64) * count + np.asarray(self._solved.mdp._codes)[pairs]
+        keys = self._wishes[owner].astype(np.int64) * count + np.asarray(self.solved.mdp._codes)[pairs]
         distinct, which = np.unique(keys, return_inverse=True)
         apart = [distance(self._actions[key // count], self._actions[key % count]) for key in distinct.tolist()]
         self.pairs[np.unique(owner)] = pairs[smallest_by(np.array(apart)[which], owner)]
 
     def complete(self, optimal: Ints) -> None:
         """Take the `optimal` pair wherever the policy names no action. A state with one action needs none."""
-        self.pairs[self.undefined] = optimal[self.undefined]
-        self.overridden &= ~self.undefined
+        self.pairs = np.where(self.undefined, optimal, self.pairs)
+
+    def equals(self, policy: Ints) -> bool:
+        """Whether it takes these pairs, and no bound overrides it."""
+        return not self.overridden.any() and bool((self.pairs == policy).all())
 
     def reached(self) -> Ints:
         """The states that it reaches, nearest first."""
-        core = self._solved.core
+        core = self.solved.core
         return csgraph.breadth_first_order(core.matrix[self.pairs], core.initial, return_predecessors=False)
 
     def wished(self, states: Ints) -> list[Any]:
@@ -105,10 +97,10 @@ class Application:
 
     def needed_bounds(self) -> Bounds:
         """Bounds that allow its actions in the states that it reaches. Raises if no bounds would."""
-        solved = self._solved
+        solved = self.solved
         needed = dict(solved.bounds)
         states = self.overridden_states()
-        if self._rule is None or not len(states):
+        if self.rule is None or not len(states):
             return needed
         _, one_of_each = np.unique(self._wishes[states], return_index=True)
         spread = np.linspace(0, len(states) - 1, _SAMPLE).astype(int)
@@ -117,33 +109,33 @@ class Application:
             action = self._actions[self._wishes[place]]
             bounds = bounds_allowing(self._model, state, action)
             if bounds is None:
-                raise self._rule.illegal(state, action, solved.mdp.actions(place))
+                raise self.rule.illegal(state, action, solved.mdp.actions(place))
             needed = widest(needed, bounds)
         return needed
 
     def fault_at(self, place: int) -> InputError | None:
         """Why it has no action in a state. None for a table that leaves out a state with only one."""
-        assert self._rule is not None
-        state = self._solved.states[place]
+        assert self.rule is not None
+        state = self.solved.states[place]
         try:
-            action = self._rule.action(self._model, state)
+            action = self.rule.action(self._model, state)
         except ModelError as fault:
             return fault
         except Undefined:
-            if len(self._solved.pairs_of(place)) == 1:
+            if len(self.solved.pairs_of(place)) == 1:
                 return None
             return InputError(f"the policy reaches state {state!r} and names no action for it. Add one.")
-        return self._rule.illegal(state, action, self._solved.mdp.actions(place))
+        return self.rule.illegal(state, action, self.solved.mdp.actions(place))
 
     def randomness(self) -> RandomPolicy | None:
         """Ask again and again in the first states that it reaches, to see whether the answer changes."""
-        if self._rule is None:
+        if self.rule is None:
             return None
         places = self.reached()[:_REPEATED_STATES]
         places = places[~self.undefined[places]]
-        for state, first in zip(self._solved.states.take(places), self.wished(places), strict=True):
+        for state, first in zip(self.solved.states.take(places), self.wished(places), strict=True):
             for _ in range(_REPEATED_CALLS // max(len(places), 20)):
-                action = self._rule.action(self._asked, state)
+                action = self.rule.action(self._asked, state)
                 if action != first:
                     return RandomPolicy(state, tuple(sorted((first, action), key=repr)))
         return None

@@ -1,16 +1,14 @@
-"""The best member of a family of policies, and the best of all that a model declares."""
+"""The best member of a family of policies."""
 
 import math
-from contextlib import suppress
 from dataclasses import dataclass
 
-from mdpcheck.errors import InputError
-from mdpcheck.model.base import Model, policies_of
-from mdpcheck.model.policies import Illegal, Rule
+from mdpcheck.model.base import Model
+from mdpcheck.model.policies import Illegal
 from mdpcheck.model.row_cache import RowCache
 from mdpcheck.progress import Progress, counted
 from mdpcheck.solvers.regret import TIE
-from mdpcheck.verification.candidates import Family, declared_family
+from mdpcheck.verification.candidates import Family
 from mdpcheck.verification.own_chain import OwnChain
 from mdpcheck.verification.results import Member
 from mdpcheck.verification.solved import sign_of
@@ -28,9 +26,8 @@ class Tuned:
     """The faults of the members that were left out, as they take an action that does not exist."""
 
 
-def tune(model: Model, family: Family, bounds: Bounds, progress: Progress, cache: RowCache | None = None) -> Tuned:
+def tune(model: Model, family: Family, bounds: Bounds, progress: Progress, cache: RowCache) -> Tuned:
     """Evaluate each member on the `bounds`, and on wider ones for as long as it may be the best."""
-    cache = cache or RowCache()
     chains = []
     illegal = []
     for rule in counted(family.members, progress, f"evaluating the members of {family.rule.name}"):
@@ -58,42 +55,3 @@ def tune(model: Model, family: Family, bounds: Bounds, progress: Progress, cache
         error = chain.found.error if math.isfinite(chain.found.error) else None
         members.append(Member(dict(chain.rule.parameters), sign * chain.found.gain.gain + 0.0, error))
     return Tuned(best, tuple(members), illegal)
-
-
-def best_declared(
-    model: Model,
-    bounds: Bounds,
-    ceiling: float,
-    known: list[Rule],
-    most_work: float,
-    progress: Progress,
-    cache: RowCache,
-) -> OwnChain | None:
-    """The best of the model's own policies whose gain is surely below the `ceiling`, or else one that seems to be.
-
-    The `known` ones are left out, and so is one with a fault. The smallest families come first, up to `most_work`.
-    """
-    families = []
-    for name in policies_of(type(model)):
-        with suppress(InputError):
-            families.append(declared_family(model, name).members)
-    skipped = {(rule.function, repr(rule.parameters)) for rule in known}
-    rules = [rule for members in sorted(families, key=len) for rule in members]
-    rules = [rule for rule in rules if (rule.function, repr(rule.parameters)) not in skipped]
-
-    best = None
-    work = 0
-    for rule in counted(rules, progress, "evaluating the model's other policies"):
-        if work > most_work:
-            break
-        with suppress(InputError):
-            chain = OwnChain(model, rule, bounds, cache)
-            # The optimum is settled, so one that comes within its error of it needs no more work either.
-            chain.widen(ceiling, allowance=0, patience=max(FAR_WORK / len(rules), CHEAP_WORK))
-            work += chain.work
-            if chain.found.is_settled and chain.found.upper < ceiling:
-                best = chain
-                ceiling = chain.found.upper
-            elif best is None and not chain.found.is_settled and chain.found.limit < ceiling:
-                best = chain
-    return best

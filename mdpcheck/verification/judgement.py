@@ -38,7 +38,7 @@ class ModelJudgement:
     """The policy's gain in the model without bounds."""
     reason: Reason | None
     """What decided the verdict, where that was not the comparison state by state."""
-    time_in_gaps: float = 0.0
+    time_in_gaps: float
     """The share of time that a table spends in states for which it has no row."""
 
     @property
@@ -48,21 +48,16 @@ class ModelJudgement:
 
 def judge_policy(optimum: ModelOptimum, rule: Rule | None, chain: OwnChain | None = None) -> ModelJudgement:
     """`chain` is the policy's own, if that has been evaluated. With no `rule`, the optimal policy is judged."""
-    with optimum.unbounded.interruptible():
-        return _judged(optimum, rule, chain)
-
-
-def _judged(optimum: ModelOptimum, rule: Rule | None, chain: OwnChain | None) -> ModelJudgement:
     widening = optimum.unbounded
     found = _on_widest_truncation(optimum, rule)
     if (randomness := found.applied.randomness()) is not None:
         return _ruled(found, "inconclusive", randomness)
-    if widening.obstacle is not None and optimum.rival is None:
+    if widening.obstacle is not None and (rule is None or optimum.rival is None):
         return _ruled(found, "inconclusive", widening.obstacle)
+    if rule is None:
+        return found
     if (forbidden := _forbidden_by_kept_bound(optimum, found)) is not None:
         return _ruled(found, "inconclusive", forbidden)
-    if rule is None:
-        return found if widening.obstacle is None else _ruled(found, "inconclusive", widening.obstacle)
 
     if not found.own.is_settled or len(found.applied.overridden_states()):
         found = _followed_past_the_bounds(optimum, rule, found, chain)
@@ -91,15 +86,14 @@ def _on_widest_truncation(optimum: ModelOptimum, rule: Rule | None) -> ModelJudg
     limited = applied.overridden | applied.undefined | _within_error(estimate, applied, own)
     comparison = solved.compare(solved.solution, applied.pairs, limited if limited.any() else None, run)
     judgement = Judgement.of(solved, applied.pairs, applied.wished, comparison)
-    found = ModelJudgement(rule, estimate, applied, judgement, own, None)
-    return replace(found, time_in_gaps=_time_in_gaps(optimum, found))
+    return ModelJudgement(rule, estimate, applied, judgement, own, None, _time_in_gaps(optimum, applied, run))
 
 
 def _long_run(estimate: Estimate, applied: Application) -> tuple[LongRun, float]:
     """The policy's long run on the truncation, and the effect of the bounds on its gain."""
     solved = estimate.solved
     if len(estimate.alterations.pairs) or len(applied.overridden_states()):
-        if (applied.pairs == solved.policy).all() and not applied.overridden.any():
+        if applied.equals(solved.policy):
             return solved.run, estimate.row_error
         evaluated = PolicyValues.of(estimate.alterations, applied.pairs, applied.overridden)
         if evaluated.gain.sharp and evaluated.chain.classes.max() == 0:
@@ -120,15 +114,14 @@ def _within_error(estimate: Estimate, applied: Application, own: PolicyGain) -> 
     return (regrets > solved.tolerance) & (regrets <= factor * errors)
 
 
-def _time_in_gaps(optimum: ModelOptimum, found: ModelJudgement) -> float:
+def _time_in_gaps(optimum: ModelOptimum, applied: Application, run: LongRun) -> float:
     """The share of time in the *gaps*: the states that the policy reaches, and for which it names no action.
 
     A table may have gaps far out, where it seldom is, and in transient states in which every action has the same
     gain. A function may fail only beyond the starting bounds, and seldom. Anything else is a fault, and is raised.
     """
-    run = found.judgement.comparison.run
-    solved = found.estimate.solved
-    gaps = np.flatnonzero(found.applied.undefined[run.induced.states])
+    solved = optimum.unbounded.best.solved
+    gaps = np.flatnonzero(applied.undefined[run.induced.states])
     if not len(gaps):
         return 0.0
     states = run.induced.states[gaps]
@@ -143,7 +136,7 @@ def _time_in_gaps(optimum: ModelOptimum, found: ModelJudgement) -> float:
         if first_fault is not None and not is_near[place] and not is_likely and not is_fork[place]:
             time += float(run.probability[gaps[place]]) * (len(solved.pairs_of(state)) > 1)
             continue
-        fault = found.applied.fault_at(state)
+        fault = applied.fault_at(state)
         if fault is None:
             continue
         has_failed = isinstance(fault, ModelError) and (is_near[place] or is_likely)

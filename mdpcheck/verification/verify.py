@@ -3,6 +3,7 @@
 import math
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 from mdpcheck.mdp.types import Gain
 from mdpcheck.model.base import Model, claims_of
@@ -12,7 +13,7 @@ from mdpcheck.verification.application import Application
 from mdpcheck.verification.better_policy import better_policy
 from mdpcheck.verification.candidates import Family, ModelPolicy, family_of
 from mdpcheck.verification.claims import check_claims
-from mdpcheck.verification.families import Tuned
+from mdpcheck.verification.families import Tuned, tune
 from mdpcheck.verification.judgement import ModelJudgement, judge_policy, rows_are_confirmed
 from mdpcheck.verification.model_optimum import ModelOptimum
 from mdpcheck.verification.results import BetterPolicy, Claim
@@ -100,21 +101,30 @@ def examine(
     rules = family.members if family else []
     optimum = ModelOptimum(model, settings)
     widening = optimum.unbounded
-    widening.settle(optimum.guess(rules[0] if len(rules) == 1 else None))  # the far look waits for the chosen policy
+    guess = partial(optimum.evaluate, rules[0]) if len(rules) == 1 else None
+    widening.settle(guess)  # the far look waits for the chosen policy
     if screen:
         screen(optimum.as_set.best.solved)
     if settings.properties:
         chosen_checks(widening.view(), settings.properties)  # a misspelt one is refused before any more work
 
-    tuned = None
-    if family and len(rules) > 1 and widening.is_answered:
-        tuned = optimum.tune(family)
     has_claims = bool(settings.properties or claims_of(type(model)))  # a proof says nothing of them
-    found = _judge_the_best(optimum, rules, tuned, None if has_claims else is_proved, settings.progress)
+    tuned = None
+    with widening.interruptible():
+        if family and len(rules) > 1 and widening.is_answered:
+            tuned = tune(model, family, widening.best.solved.bounds, settings.progress, optimum.cache)
+        found = _judge_the_best(optimum, rules, tuned, None if has_claims else is_proved, settings.progress)
     if not rows_are_confirmed(optimum, found):
         # Its class is interpreted from now on, so this recurs at most once.
         return examine(model, policy, settings, screen, is_proved)
-    return Examination(optimum, found, family, tuned, _claims(optimum, settings))
+
+    claims = []
+    if has_claims:
+        settings.progress("checking the claims")
+        view = listed_view(optimum)
+        properties = [check() for check in chosen_checks(view, settings.properties).values()]
+        claims = [*check_claims(model, view), *properties]
+    return Examination(optimum, found, family, tuned, claims)
 
 
 def _judge_the_best(
@@ -131,8 +141,10 @@ def _judge_the_best(
     is_refuted = widening.best.only_cuts_a_tail and optimum.is_plainly_worse(rule)
     is_decided = is_refuted
     if not is_refuted and widening.is_answered and rule and is_proved and is_proved(rule):
-        is_decided = not optimum.is_plainly_worse(rule)  # a truncation that disagrees with a proof is too narrow
-    optimum.look_far(widening, rule, CHEAP_WORK if is_decided else FAR_WORK)
+        # A truncation that disagrees with a proof is too narrow. One that only cuts a tail was just seen to agree.
+        is_decided = widening.best.only_cuts_a_tail or not optimum.is_plainly_worse(rule)
+    guess = partial(optimum.evaluate, rule) if rule else None
+    widening.settle(guess, far_work=CHEAP_WORK if is_decided else FAR_WORK)
     if chains and widening.obstacle is None and chains[0].found.upper < widening.best.gain - widening.best.negligible:
         optimum.admit(chains[0])
     optimum.hold_against_declared(rules, FAR_WORK if is_refuted else math.inf)
@@ -146,12 +158,3 @@ def _judge_the_best(
         if other.verdict == "optimal":
             return other
     return found
-
-
-def _claims(optimum: ModelOptimum, settings: Settings) -> list[Claim]:
-    if not settings.properties and not claims_of(type(optimum.model)):
-        return []
-    settings.progress("checking the claims")
-    view = listed_view(optimum)
-    properties = [check() for check in chosen_checks(view, settings.properties).values()]
-    return [*check_claims(optimum.model, view), *properties]

@@ -87,12 +87,13 @@ def from_candidate(evaluated: PolicyValues) -> Estimate | None:
     return _with_errors(solved, evaluated)
 
 
-def from_charged_optimum(alterations: Alterations, growth: Growth | None) -> Estimate:
-    """`growth` is a guess at that of the values, to set the charges."""
+def from_charged_optimum(alterations: Alterations, previous: Estimate | None) -> Estimate:
+    """The charges are set by a guess at the growth of the values, from the `previous` truncation."""
     truncation = alterations.truncation
     core = truncation.core
     added = np.zeros(len(core.cost))
-    if growth is not None:
+    if previous is not None and previous.growth is not None:
+        growth = Growth(2 * previous.growth.slope, 4 * previous.growth.span)
         added = alterations.by_pair(alterations.outward_charges(growth) + alterations.cost_change.clip(0))
     charged, pairs = truncation.optimise(added)
     if not charged.converged:

@@ -68,10 +68,11 @@ class PolicyValues:
 
     def long_run(self, gain: Gain) -> LongRun:
         """In the form that a comparison takes, with no further solve."""
-        orbit = self.alterations.truncation.core.follow(self.pairs)
-        classes = self.chain.classes[orbit.states]
+        induced = self.alterations.truncation.core.follow(self.pairs)
+        states = induced.states
+        classes = self.chain.classes[states]
         count = len(np.unique(classes[classes >= 0]))
-        return LongRun(orbit, gain, count, classes >= 0, self.probability[orbit.states], self._visits[orbit.states])
+        return LongRun(induced, gain, count, classes >= 0, self.probability[states], self._visits[states])
 
     def average(self, by_state: Floats) -> float:
         """The long-run average from the initial state."""

@@ -8,6 +8,7 @@ every result says how far it looked.
 from collections.abc import Callable, Collection, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -19,7 +20,7 @@ from mdpcheck.model.rows import BYTES_PER_TRANSITION
 from mdpcheck.solvers.regret import DECISIVE
 from mdpcheck.verification.reasons import ErrorNotFalling, NotConverged, Obstacle, OutOfMemory, OutOfWork
 from mdpcheck.verification.solved import Solved
-from mdpcheck.verification.truncation.alterations import Alterations, Growth, alterations_of
+from mdpcheck.verification.truncation.alterations import Alterations, alterations_of
 from mdpcheck.verification.truncation.estimate import (
     Estimate,
     from_candidate,
@@ -52,10 +53,6 @@ Pressed = Callable[[Estimate, list[str]], list[str]]
 """Those of some bounds that have a part in an estimate's error."""
 
 
-def _all_of_them(estimate: Estimate, free: list[str]) -> list[str]:
-    return free
-
-
 class WideningInterrupted(KeyboardInterrupt):
     """Ctrl-C, after at least one truncation was solved. Its text is one line on the best that is known."""
 
@@ -73,7 +70,7 @@ class Widening:
     """The truncations of one model. `build` makes one, and the bounds named in `free` may be widened."""
 
     def __init__(
-        self, build: Callable[[Bounds], Solved], start: Bounds, free: Collection[str], pressed: Pressed = _all_of_them
+        self, build: Callable[[Bounds], Solved], start: Bounds, free: Collection[str], pressed: Pressed | None = None
     ) -> None:
         self._build = build
         self._pressed = pressed
@@ -121,7 +118,17 @@ class Widening:
         self._guess_error = np.inf
         self._far_work = far_work
         with self.interruptible():
-            self._settle(at_least)
+            if not self.estimates:
+                self._record(self._estimate(self._start))
+            while self.free and self.obstacle is None:
+                bounds = self.estimates[-1].solved.bounds
+                if at_least and not covers(bounds, at_least):
+                    self.settled = []
+                    self._widen_to(widest(bounds, at_least))
+                elif not self.settled:
+                    self._widen()
+                elif not self._look_further():
+                    break
         self._guess = None
 
     @contextmanager
@@ -145,23 +152,6 @@ class Widening:
             return f"The optimum{within} is {optimum}."
         effect = f"is estimated at {best.error:.2g}" if np.isfinite(best.error) else "is not yet known"
         return f"At {bounds_in_words(best.solved.bounds)} the optimum is {optimum}, and the bounds' effect {effect}."
-
-    def _settle(self, at_least: Bounds | None) -> None:
-        if not self.estimates:
-            self._record(self._estimate(widest(self._start, at_least or {})))
-        while self.free and self.obstacle is None:
-            bounds = self.estimates[-1].solved.bounds
-            if at_least and not covers(bounds, at_least):
-                self.settled = []
-                self._widen_to(widest(bounds, at_least))
-            elif not self.settled:
-                self._widen()
-            elif not self._look_further():
-                break
-
-    def give_up(self, needed: Bounds) -> None:
-        """Note that the optimum is not known, as a better policy needs these bounds."""
-        self.obstacle = self.obstacle or OutOfWork(needed)
 
     def is_cheap(self, bounds: Bounds) -> bool:
         return self._schedule.work(widest(self.best.solved.bounds, bounds)) <= FAR_WORK
@@ -198,9 +188,8 @@ class Widening:
         before = None
         if len(self.estimates) > 1:
             before = (self.estimates[-2].solved.bounds, self.estimates[-2].error)
-        bounds = self._schedule.wider(
-            last.solved.bounds, last.error, last.negligible, before, lambda: self._pressed(last, self.free)
-        )
+        pressed = partial(self._pressed, last, self.free) if self._pressed else None
+        bounds = self._schedule.wider(last.solved.bounds, last.error, last.negligible, before, pressed)
         is_spent = len(self.estimates) >= _FEWEST_TRIES and self._schedule.work(bounds) > FAR_WORK
         if (is_spent and not self._is_falling()) or len(self.estimates) >= _MOST_TRIES:
             self.obstacle = ErrorNotFalling()
@@ -235,32 +224,24 @@ class Widening:
             bounds = self._wider.bounds
         try:
             estimate = self._estimate(bounds)
+            if estimate.solved.solution.converged and not np.isinf(estimate.error):
+                self._record(estimate)
+                return True
         except (TooLargeError, MemoryError):
-            return self._stop_leaping()
+            pass
         except ModelError as fault:
             self.fault = None if self._may_leap else fault
-            return self._stop_leaping()
-        if not estimate.solved.solution.converged or np.isinf(estimate.error):
-            return self._stop_leaping()
-        self._record(estimate)
-        return True
-
-    def _stop_leaping(self) -> bool:
-        """Where a leap fails, a shorter step may not. Return whether that is still to be tried."""
-        was_leaping = self._may_leap
+        was_leaping = self._may_leap  # where a leap fails, a shorter step may not
         self._may_leap = False
         return was_leaping
 
     def _further(self, bounds: Bounds) -> Bounds | None:
         if not self._far_work:
             return None
-        reach: float = 2 * FAR
-        if self.estimates and self.estimates[-1].only_cuts_a_tail:
-            reach = FAR
-        if len(self.estimates) > 1:  # a small error that grows is the sign of a rare long jump
-            before, last = self.estimates[-2:]
-            if self.settled and last.row_error > max(before.row_error, EPSILON * last.negligible):
-                reach = np.inf
+        last = self.estimates[-1]
+        reach: float = FAR if last.only_cuts_a_tail else 2 * FAR
+        if len(self.estimates) > 1 and last.row_error > max(self.estimates[-2].row_error, EPSILON * last.negligible):
+            reach = np.inf  # a small error that grows is the sign of a rare long jump
         return self._schedule.further(bounds, self._start, reach, self._far_work, self._may_leap)
 
     def _record(self, estimate: Estimate) -> None:
@@ -285,14 +266,15 @@ class Widening:
         if not self.free:
             truncation.solution  # noqa: B018  (an estimate that is recorded has been solved)
             return own_optimum(Alterations.none(truncation, lacks_actions=False), 0.0)
+        previous = self.estimates[-1] if self.estimates else None
         alterations = self._alterations(truncation)
         if len(alterations.pairs):
-            estimate = self._from_guess(alterations) or from_charged_optimum(alterations, self._growth())
+            estimate = self._from_guess(alterations) or from_charged_optimum(alterations, previous)
         else:
             estimate = own_optimum(alterations, np.inf)
-        if not estimate.solved.solution.converged or estimate.only_cuts_a_tail or not self.estimates:
+        if not estimate.solved.solution.converged or estimate.only_cuts_a_tail or previous is None:
             return estimate
-        return measured_against(estimate, self.estimates[-1])
+        return measured_against(estimate, previous)
 
     def _alterations(self, truncation: Solved) -> Alterations:
         """From a wider truncation: the next one if that is known, and else one that is only slightly wider."""
@@ -324,9 +306,3 @@ class Widening:
         is_falling = estimate.row_error < self._guess_error
         self._guess_error = estimate.row_error
         return estimate if is_falling or estimate.row_error <= estimate.negligible else None
-
-    def _growth(self) -> Growth | None:
-        """A guess at the growth of the values, from the last truncation."""
-        if not self.estimates or (growth := self.estimates[-1].growth) is None:
-            return None
-        return Growth(2 * growth.slope, 4 * growth.span)
