@@ -25,6 +25,7 @@ from mdpcheck.linalg.krylov import Operator, conjugate_residual, norm
 from mdpcheck.linalg.multigrid import Level
 from mdpcheck.linalg.systems import SMALL_WORK, Solver, TransientSystem, Update, restricted, superlu
 from mdpcheck.machine import memory_limit
+from mdpcheck.mdp.types import EPSILON
 from mdpcheck.progress import Progress, silent
 
 _FEW_TRANSITIONS = 300_000  # up to here, a search for a narrower band costs less than a trial of sweeps
@@ -157,7 +158,7 @@ class LargeSystem(TransientSystem):
         x = np.zeros(len(right))
         residual = right[order] if transposed else right[order] / rate
         norms = [norm(residual)]
-        rounding = 4 * np.finfo(float).eps * len(right) ** 0.5  # of a sum over all states, as in an update
+        rounding = 4 * EPSILON * len(right) ** 0.5  # of a sum over all states, as in an update
         target = max(tolerance, rounding) * norms[0]
         for left in conjugate_residual(multiply, cycle, x, residual, _KEPT_DIRECTIONS):
             norms.append(left)
