@@ -86,9 +86,8 @@ def numba_folder() -> Path:
     return Path(spec.origin).parent
 
 
-@cache
-def _runtime() -> ModuleType:
-    """Tell LLVM the symbols that Numba would, and return Numba's module that makes functions of machine code."""
+def initialise_llvm() -> None:
+    """Prepare LLVM to make code for this processor."""
     import llvmlite
     from llvmlite import binding as llvm
 
@@ -97,6 +96,13 @@ def _runtime() -> ModuleType:
     llvm.initialize_native_target()
     llvm.initialize_native_asmprinter()
 
+
+@cache
+def _runtime() -> ModuleType:
+    """Tell LLVM the symbols that Numba would, and return Numba's module that makes functions of machine code."""
+    from llvmlite import binding as llvm
+
+    initialise_llvm()
     functions = _extension("numba._dynfunc")
     helpers = _extension("numba._helperlib")
     memory = _extension("numba.core.runtime._nrt_python")

@@ -5,10 +5,10 @@ import threading
 from functools import lru_cache
 from typing import Any
 
-import llvmlite
 import numpy as np
 from llvmlite import binding as llvm
 
+from mdpcheck.linalg.object_code import initialise_llvm
 from mdpcheck.mdp.types import Ints
 from mdpcheck.model.compiler.code import ROOM
 from mdpcheck.model.compiler.kinds import NotCompilable
@@ -20,10 +20,7 @@ _lock = threading.Lock()
 @lru_cache(maxsize=128)
 def _engine(text: str) -> Any:
     """The owner of the machine code. No instruction permits fast mathematics, so no rounding changes."""
-    if tuple(map(int, llvmlite.__version__.split(".")[:2])) < (0, 45):
-        llvm.initialize()
-    llvm.initialize_native_target()
-    llvm.initialize_native_asmprinter()
+    initialise_llvm()
     features = llvm.get_host_cpu_features().flatten()
     machine = llvm.Target.from_default_triple().create_target_machine(llvm.get_host_cpu_name(), features, jit=True)
     module = llvm.parse_assembly(text)
