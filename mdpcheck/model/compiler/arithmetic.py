@@ -13,34 +13,23 @@ from typing import Any
 
 import numpy as np
 
-from mdpcheck.model.compiler import kinds
+from mdpcheck.model.compiler import kinds, values
 from mdpcheck.model.compiler.code import Code
 from mdpcheck.model.compiler.constants import EXACT, bits_of
 from mdpcheck.model.compiler.kinds import FLOATS, NotCompilable, Number
-from mdpcheck.model.compiler.values import (
-    Held,
-    Known,
-    Value,
-    as_float,
-    as_integer,
-    cell_of_float,
-    constant,
-    from_flag,
-    number_kind,
-    present,
-)
+from mdpcheck.model.compiler.values import Held, Known, Value, as_float, as_integer, from_flag
 
 Operator = Callable[..., Any]
 _WHOLE = kinds.INTEGERS | kinds.BOOLS
 _RING: dict[Operator, str] = {operator.add: "add", operator.sub: "sub", operator.mul: "mul"}
 _BITWISE: dict[Operator, str] = {operator.and_: "and", operator.or_: "or", operator.xor: "xor"}
 COMPARISONS: dict[Operator, tuple[str, str]] = {
-    operator.eq: ("eq", "oeq"),
-    operator.ne: ("ne", "une"),
-    operator.lt: ("slt", "olt"),
-    operator.le: ("sle", "ole"),
-    operator.gt: ("sgt", "ogt"),
-    operator.ge: ("sge", "oge"),
+    operator.eq: ("icmp eq", "fcmp oeq"),
+    operator.ne: ("icmp ne", "fcmp une"),
+    operator.lt: ("icmp slt", "fcmp olt"),
+    operator.le: ("icmp sle", "fcmp ole"),
+    operator.gt: ("icmp sgt", "fcmp ogt"),
+    operator.ge: ("icmp sge", "fcmp oge"),
 }
 """LLVM's names, for integers and for floats."""
 ROUNDINGS: dict[Operator, str] = {math.floor: "floor", math.ceil: "ceil", int: "trunc", round: "rint"}
@@ -60,7 +49,7 @@ def literal(number: float) -> str:
 def is_below(code: Code, operand: str, limit: float = math.inf) -> str:
     """The flag |operand| < limit, which is false for NaN."""
     size = code.call("double", "llvm.fabs.f64", "double", operand)
-    return code.compute(f"fcmp olt double {size}, {literal(limit)}")
+    return code.real("fcmp olt", size, literal(limit))
 
 
 @cache
@@ -89,13 +78,13 @@ def by_python(code: Code, function: Operator, *operands: Known) -> Value:
             result = function(*(operand.value for operand in operands))
     except (ArithmeticError, LookupError, TypeError, ValueError):
         code.trap()
-    return constant(result, all(operand.is_literal for operand in operands))
+    return values.constant(result, all(operand.is_literal for operand in operands))
 
 
 def apply(code: Code, function: Operator, *given: Value) -> Value:
     """Write one of UNARY or BINARY."""
-    operands = [present(code, operand) for operand in given]
-    own = [number_kind(operand) for operand in operands]
+    operands = [values.present(code, operand) for operand in given]
+    own = [values.number_kind(operand) for operand in operands]
     known = [operand for operand in operands if isinstance(operand, Known)]
     if len(known) == len(operands):
         return by_python(code, function, *known)
@@ -104,11 +93,10 @@ def apply(code: Code, function: Operator, *given: Value) -> Value:
     kind = _result_kind(function, *own)
     has_float = any(each.is_float for each in own)
     if function in COMPARISONS:
+        for_integers, for_floats = COMPARISONS[function]
         if has_float:
-            left, right = (as_float(code, operand) for operand in operands)
-            return from_flag(code, code.compute(f"fcmp {COMPARISONS[function][1]} double {left}, {right}"), kind)
-        left, right = (as_integer(code, operand, _WHOLE) for operand in operands)
-        return from_flag(code, code.integer(f"icmp {COMPARISONS[function][0]}", left, right), kind)
+            return from_flag(code, code.real(for_floats, *(as_float(code, each) for each in operands)), kind)
+        return from_flag(code, code.integer(for_integers, *(as_integer(code, each, _WHOLE) for each in operands)), kind)
     if not (has_float or kind.is_float or function in (operator.pow, math.floor, math.ceil)):
         return Held(kind, [_on_integers(code, function, *(as_integer(code, each, _WHOLE) for each in operands))])
     floats = [as_float(code, operand) for operand in operands]
@@ -116,18 +104,17 @@ def apply(code: Code, function: Operator, *given: Value) -> Value:
     if not kind.types <= FLOATS:  # Python may have computed with integers
         code.require(is_below(code, result, EXACT))
         if function is operator.pow:
-            code.require(code.compute(f"fcmp oge double {floats[1]}, 0.0"))
+            code.require(code.real("fcmp oge", floats[1], "0.0"))
     elif kind != kinds.FLOAT or function not in (*_RING, operator.neg, operator.pos, abs, float):
         code.require(is_below(code, result))
-    return Held(
-        kind, [cell_of_float(code, result) if kind.is_float else code.compute(f"fptosi double {result} to i64")]
-    )
+    cell = values.cell_of_float(code, result) if kind.is_float else code.compute(f"fptosi double {result} to i64")
+    return Held(kind, [cell])
 
 
 def _checked(code: Code, name: str, left: str, right: str) -> str:
     both = code.call("{i64, i1}", f"llvm.s{name}.with.overflow.i64", "i64", left, right)
     overflows = code.compute(f"extractvalue {{i64, i1}} {both}, 1")
-    code.require(code.compute(f"xor i1 {overflows}, true"))
+    code.require(code.negate(overflows))
     return code.compute(f"extractvalue {{i64, i1}} {both}, 0")
 
 
@@ -165,11 +152,11 @@ def _on_floats(code: Code, function: Operator, left: str, right: str = "") -> st
     if function is abs:
         return code.call("double", "llvm.fabs.f64", "double", left)
     if function in _RING:
-        return code.compute(f"f{_RING[function]} double {left}, {right}")
+        return code.real(f"f{_RING[function]}", left, right)
     if function in ROUNDINGS:
         return code.call("double", f"llvm.{ROUNDINGS[function]}.f64", "double", left)
     if function is operator.truediv:  # a division by zero is not finite, and so it traps
-        return code.compute(f"fdiv double {left}, {right}")
+        return code.real("fdiv", left, right)
     code.require(is_below(code, left))
     if function in LIBRARY:
         return code.call("double", function.__name__, "double", left)
@@ -182,13 +169,13 @@ def _on_floats(code: Code, function: Operator, left: str, right: str = "") -> st
 def _float_division(code: Code, function: Operator, left: str, right: str) -> str:
     """// or %. The quotient is the integer nearest to (left − remainder) / right."""
     remainder = code.call("double", "fmod", "double", left, right)
-    signs = [code.compute(f"fcmp olt double {each}, 0.0") for each in (remainder, right)]
+    signs = [code.real("fcmp olt", each, "0.0") for each in (remainder, right)]
     signs_differ = code.compute(f"xor i1 {signs[0]}, {signs[1]}")
-    is_rounded_up = code.compute(f"and i1 {signs_differ}, {code.compute(f'fcmp une double {remainder}, 0.0')}")
+    is_rounded_up = code.compute(f"and i1 {signs_differ}, {code.real('fcmp une', remainder, '0.0')}")
     if function is operator.mod:
         shift = code.compute(f"select i1 {is_rounded_up}, double {right}, double 0.0")
-        return code.compute(f"fadd double {remainder}, {shift}")
-    quotient = code.compute(f"fdiv double {code.compute(f'fsub double {left}, {remainder}')}, {right}")
+        return code.real("fadd", remainder, shift)
+    quotient = code.real("fdiv", code.real("fsub", left, remainder), right)
     code.require(is_below(code, quotient, 2**48))  # so that its rounding error is far below 1/2
     nearest = code.call("double", "llvm.rint.f64", "double", quotient)
-    return code.compute(f"fsub double {nearest}, {code.compute(f'uitofp i1 {is_rounded_up} to double')}")
+    return code.real("fsub", nearest, code.compute(f"uitofp i1 {is_rounded_up} to double"))

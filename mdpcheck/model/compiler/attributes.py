@@ -3,16 +3,16 @@
 import enum
 import inspect
 from collections.abc import Callable, Hashable
-from functools import cached_property
+from functools import cached_property, partial
 from types import MemberDescriptorType, ModuleType, SimpleNamespace
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from mdpcheck.model.compiler import comparisons, flow, kinds, sequences
+from mdpcheck.model.compiler import comparisons, kinds, sequences
 from mdpcheck.model.compiler.code import Code
 from mdpcheck.model.compiler.kinds import NotCompilable
-from mdpcheck.model.compiler.values import Held, Known, Record, Routine, Stream, Value, constant, present
+from mdpcheck.model.compiler.values import NONE, Known, Record, Routine, Stream, Value, constant, present
 
 _MISSING = object()
 _STANDARD_LOOKUPS = [each.__getattribute__ for each in (object, type, tuple, ModuleType, SimpleNamespace)]
@@ -23,8 +23,8 @@ class Site(NamedTuple):
 
     code: Code
     node: Hashable
-    call: Callable[[Value, list[Value], dict[str, Value]], Value]
-    """Writes a call of any function, with its arguments and keywords."""
+    call: Callable[..., Value]
+    """Writes a call, given the values of any function and of its arguments."""
 
 
 def attribute(site: Site, owner: Value, name: str) -> Value:
@@ -34,7 +34,7 @@ def attribute(site: Site, owner: Value, name: str) -> Value:
         found = _of_record(site, owner, name)
     elif isinstance(owner, Known):
         found = _of_object(site, owner, name)
-    elif isinstance(owner, Held) and sequences.is_list(owner):
+    elif sequences.is_list(owner):
         found = _of_list(site.code, owner, name)
     if found is None:
         raise NotCompilable(f"it uses .{name}")
@@ -44,13 +44,13 @@ def attribute(site: Site, owner: Value, name: str) -> Value:
 def of_class(site: Site, owner: Value, cls: type, member: Any) -> Value | None:
     """A member of a class, as its instance `owner` sees it."""
     if type(member) is property:
-        return site.call(Known(member.fget), [owner], {})
+        return site.call(Known(member.fget), owner)
     if type(member) is staticmethod:
         return Known(member.__func__)
     if type(member) is classmethod:
         return Known(member.__get__(None, cls))
     if inspect.isfunction(member):
-        return Routine(lambda arguments, keywords: site.call(Known(member), [owner, *arguments], keywords))
+        return Routine(partial(site.call, Known(member), owner))
     return None if member is _MISSING or hasattr(type(member), "__get__") else constant(member)
 
 
@@ -67,35 +67,31 @@ def _of_record(site: Site, record: Record, name: str) -> Value | None:
     if name in names:
         return record.parts[names.index(name)]
     if name == "_replace" and names and sequences.is_tuple(record):
-        return Routine(lambda arguments, keywords: replaced(record, *arguments, **keywords))
+        return Routine(partial(replaced, record))
     if name in getattr(record.constant, "__dict__", ()):
         return constant(vars(record.constant)[name])
     member = next((vars(base)[name] for base in record.cls.__mro__ if name in vars(base)), _MISSING)
     return of_class(site, record, record.cls, member)
 
 
-def _of_list(code: Code, target: Held, name: str) -> Value | None:
-    def append(arguments: list[Value], keywords: dict[str, Value]) -> Value:
-        if len(arguments) != 1 or keywords:
-            code.trap()
-        items = Record(tuple, arguments) if name == "append" else arguments[0]
-        sequences.for_each(code, items, lambda each: sequences.append(code, target, each))
-        return flow.NONE
+def _of_list(code: Code, target: Value, name: str) -> Value | None:
+    def append(*arguments: Value, **keywords: Value) -> Value:
+        code.require(len(arguments) == 1 and not keywords)
+        sequences.extend(code, target, Record(tuple, arguments) if name == "append" else arguments[0])
+        return NONE
 
     return Routine(append) if name in ("append", "extend") else None
 
 
 def _of_dict(code: Code, table: dict[Any, Any], name: str) -> Value | None:
-    def get(arguments: list[Value], keywords: dict[str, Value]) -> Value:
-        if len(arguments) not in (1, 2) or keywords:
-            code.trap()
-        return comparisons.look_up(code, table, arguments[0], lambda: [*arguments, flow.NONE][1])
+    def get(*arguments: Value, **keywords: Value) -> Value:
+        code.require(len(arguments) in (1, 2) and not keywords)
+        return comparisons.look_up(code, table, arguments[0], lambda: [*arguments, NONE][1])
 
-    def view(arguments: list[Value], keywords: dict[str, Value]) -> Value:
-        if arguments or keywords:
-            code.trap()
+    def view(*arguments: Value, **keywords: Value) -> Value:
+        code.require(not arguments and not keywords)
         items = constant(tuple(getattr(table, name)()))
-        return Stream(lambda consume: sequences.for_each(code, items, consume), is_iterator=False)
+        return Stream(partial(sequences.for_each, code, items), is_iterator=False)
 
     if name == "get":
         return Routine(get)
@@ -118,14 +114,12 @@ def _of_object(site: Site, owner: Known, name: str) -> Value | None:
     if cls.__getattribute__ not in _STANDARD_LOOKUPS:
         return None
     member = inspect.getattr_static(value, name, _MISSING)
+    if cls is type and inspect.isfunction(member):
+        return Known(member)
     if cls is type:
-        return Known(member) if inspect.isfunction(member) else _of_class_itself(site, owner, member)
+        return None if type(member) is property else of_class(site, owner, value, member)
     if getattr(value, "__dict__", {}).get(name, None) is member and not isinstance(value, type):
         return constant(member)
     if type(member) in (cached_property, MemberDescriptorType):
         return constant(getattr(value, name))
     return None if isinstance(value, type) else of_class(site, owner, cls, member)
-
-
-def _of_class_itself(site: Site, owner: Known, member: Any) -> Value | None:
-    return None if type(member) is property else of_class(site, owner, owner.value, member)

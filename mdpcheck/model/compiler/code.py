@@ -5,7 +5,6 @@ i1. The function has two arrays of cells, %slots for constants and %memory for t
 """
 
 from collections.abc import Callable, Hashable, Iterable
-from dataclasses import dataclass, field
 from typing import Any, NoReturn
 
 from mdpcheck.model.compiler.constants import Constants
@@ -15,6 +14,8 @@ ROOM = 2**20
 """Cells for the lists that are made in one state."""
 _MOST_TURNS = 2**28  # of all loops in one state. Python then takes over, and it can be interrupted.
 _MOST_NAMES = 150_000
+Flag = str | bool
+"""A bool where it is the same in every state."""
 
 
 class Unreachable(Exception):
@@ -23,15 +24,6 @@ class Unreachable(Exception):
 
 class Restart(Exception):
     """A list has turned out to hold more kinds of item than was assumed."""
-
-
-@dataclass
-class Block:
-    """Instructions that run one after another."""
-
-    label: str
-    lines: list[str] = field(default_factory=list)
-    is_discarded: bool = False
 
 
 class Code:
@@ -49,7 +41,8 @@ class Code:
         """The file and the line that are being translated."""
         self.depth = 0
         """Of the calls that are being translated."""
-        self.blocks: list[Block] = []
+        self.blocks: dict[str, list[str]] = {}
+        """The instructions of each basic block, by its label."""
         self._declarations: dict[str, None] = {}
         self._entry: list[str] = []
         self._names = 0
@@ -70,12 +63,13 @@ class Code:
         self.place = file, line
         self._name()
 
-    def new_block(self) -> Block:
-        self.blocks.append(Block(self._name()))
-        return self.blocks[-1]
+    def new_block(self) -> str:
+        label = self._name()
+        self.blocks[label] = []
+        return label
 
     def do(self, instruction: str) -> None:
-        self.block.lines.append(instruction)
+        self.blocks[self.block].append(instruction)
 
     def compute(self, instruction: str) -> str:
         """Write an instruction, and return the register that holds its result."""
@@ -93,25 +87,35 @@ class Code:
         """An instruction on two cells, such as add or icmp slt, with no check."""
         return self.compute(f"{operation} i64 {left}, {right}")
 
+    def real(self, operation: str, left: str, right: str) -> str:
+        """The same on two doubles."""
+        return self.compute(f"{operation} double {left}, {right}")
+
     def select(self, flag: str, chosen: str | int, otherwise: str | int) -> str:
         return self.compute(f"select i1 {flag}, i64 {chosen}, i64 {otherwise}")
 
-    def go_to(self, block: Block) -> None:
-        self.do(f"br label %{block.label}")
+    def negate(self, flag: Flag) -> Flag:
+        return not flag if isinstance(flag, bool) else self.compute(f"xor i1 {flag}, true")
 
-    def fork(self, flag: str) -> Block:
-        """Carry on where the flag is true, and return the block for where it is false."""
+    def go_to(self, block: str) -> None:
+        """End the present block with a jump, and carry on at its target."""
+        self.do(f"br label %{block}")
+        self.block = block
+
+    def fork(self, flag: str, otherwise: str = "") -> str:
+        """Carry on where the flag is true. Return the block for where it is false, by default a new one."""
         true = self.new_block()
-        false = self.new_block()
-        self.do(f"br i1 {flag}, label %{true.label}, label %{false.label}")
+        false = otherwise or self.new_block()
+        self.do(f"br i1 {flag}, label %{true}, label %{false}")
         self.block = true
         return false
 
-    def require(self, flag: str, otherwise: str = "trap") -> None:
+    def require(self, flag: Flag) -> None:
         """Trap unless the flag is true."""
-        block = self.new_block()
-        self.do(f"br i1 {flag}, label %{block.label}, label %{otherwise}")
-        self.block = block
+        if isinstance(flag, str):
+            self.fork(flag, otherwise="trap")
+        elif not flag:
+            self.trap()
 
     def trap(self) -> NoReturn:
         self.do("br label %trap")
@@ -150,6 +154,10 @@ class Code:
 
     def store(self, address: str, cell: str | int) -> None:
         self.do(f"store i64 {cell}, i64* {address}")
+
+    def store_all(self, addresses: list[str], cells: list[str]) -> None:
+        for address, cell in zip(addresses, cells, strict=True):
+            self.store(address, cell)
 
     def read_row(self, array: str, row: str | int, width: int) -> list[str]:
         start = self.at(array, self.integer("mul", row, width))
@@ -190,15 +198,14 @@ class Code:
     def checkpoint(self) -> Callable[[], None]:
         """A function that discards all that is written from now on."""
         block = self.block
-        lines = len(block.lines)
+        lines = len(self.blocks[block])
         count = len(self.blocks)
         variables = dict(self.variables)
 
         def undo() -> None:
-            for later in self.blocks[count:]:
-                later.is_discarded = True
-            del self.blocks[count:]
-            del block.lines[lines:]
+            while len(self.blocks) > count:
+                self.blocks.popitem()
+            del self.blocks[block][lines:]
             self.block = block
             self.variables = dict(variables)
 
@@ -208,7 +215,7 @@ class Code:
         """The function run(slots, memory, *arrays, states, count). It returns 1 after a trap, and otherwise 0."""
         arguments = ", ".join(f"i64* noalias %{name}" for name in ("slots", "memory", *arrays, "states"))
         lines = [*self._declarations, f"define i64 @run({arguments}, i64 %count) {{", "entry:", *self._entry]
-        lines.append(f"br label %{self.blocks[0].label}")
-        for block in self.blocks:
-            lines += [f"{block.label}:", *block.lines]
+        lines.append(f"br label %{next(iter(self.blocks))}")
+        for label, instructions in self.blocks.items():
+            lines += [f"{label}:", *instructions]
         return "\n".join([*lines, "trap:", "ret i64 1", "stop:", "ret i64 0", "}"])

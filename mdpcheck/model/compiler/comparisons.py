@@ -7,26 +7,24 @@ from typing import Any
 import numpy as np
 
 from mdpcheck.model.compiler import arithmetic, flow, kinds, sequences, values
-from mdpcheck.model.compiler.code import Code
+from mdpcheck.model.compiler.code import Code, Flag
 from mdpcheck.model.compiler.kinds import Array, Kind, Maybe, NotCompilable, Number, Span, Word
-from mdpcheck.model.compiler.values import Held, Known, Record, Value, from_flag, kind_of, present, to_cells
+from mdpcheck.model.compiler.values import FALSE, TRUE, Held, Known, Record, Value, from_flag, kind_of, present
 
-TRUE = Known(True, is_literal=True)
-FALSE = Known(False, is_literal=True)
 _MOST_KEYS = 256  # they are tried one by one
 
 
-def truth(code: Code, value: Value) -> str | bool:
-    """bool(value), as a flag or, if it is known, as itself."""
+def truth(code: Code, value: Value) -> Flag:
+    """bool(value)"""
     if isinstance(value, Known) and (type(value.value) in (*kinds.NUMBERS, str, list, range) or value.value is None):
         return bool(value.value)
     if isinstance(value, Record):
         return bool(value.parts) or not sequences.is_tuple(value)
     kind = kind_of(value)
     if isinstance(kind, Number) and kind.is_float:
-        return code.compute(f"fcmp une double {values.as_float(code, value)}, 0.0")
+        return code.real("fcmp une", values.as_float(code, value), "0.0")
     if isinstance(kind, Number):
-        return code.integer("icmp ne", to_cells(code, value, kind)[0], 0)
+        return code.integer("icmp ne", values.to_cells(code, value, kind)[0], 0)
     if isinstance(kind, Maybe):
         inner = flow.branch(code, is_none(code, value), lambda: FALSE, lambda: as_bool(code, present(code, value)))
         return truth(code, inner)
@@ -40,14 +38,10 @@ def as_bool(code: Code, value: Value) -> Value:
 
 
 def negation(code: Code, value: Value) -> Value:
-    return opposite(code, truth(code, value))
+    return from_flag(code, code.negate(truth(code, value)))
 
 
-def opposite(code: Code, flag: str | bool) -> Value:
-    return from_flag(code, not flag if isinstance(flag, bool) else code.compute(f"xor i1 {flag}, true"))
-
-
-def is_none(code: Code, value: Value) -> str | bool:
+def is_none(code: Code, value: Value) -> Flag:
     if isinstance(value, Held) and isinstance(value.kind, Maybe):
         return code.integer("icmp eq", value.cells[0], 0)
     return isinstance(value, Known) and value.value is None
@@ -77,40 +71,33 @@ def equal(code: Code, left: Value, right: Value) -> Value:
     if not (_is_simple(one) and _is_simple(other)):
         raise NotCompilable(f"{kinds.in_words(one)} is compared with {kinds.in_words(other)}")
     if isinstance(one, Maybe):
-        return flow.branch(
-            code,
-            is_none(code, left),
-            lambda: from_flag(code, is_none(code, right)),
-            lambda: equal(code, present(code, left), right),
-        )
+        if_none = from_flag(code, is_none(code, right))
+        return flow.branch(code, is_none(code, left), lambda: if_none, lambda: equal(code, present(code, left), right))
     if isinstance(other, Maybe):
         return equal(code, right, left)
     if isinstance(one, Word) and isinstance(other, Word):
         if isinstance(left, Known) and isinstance(right, Known):
             return from_flag(code, left.value == right.value)
-        return from_flag(code, code.integer("icmp eq", *to_cells(code, left, one), *to_cells(code, right, other)))
+        cells = values.to_cells(code, left, one) + values.to_cells(code, right, other)
+        return from_flag(code, code.integer("icmp eq", *cells))
     if not (isinstance(left, Record) and isinstance(right, Record)) or len(left.parts) != len(right.parts):
         return FALSE
     if left.cls is not right.cls and not (sequences.is_tuple(left) and sequences.is_tuple(right)):
         return FALSE
-    end = flow.Junction(code)
-
-    def all_parts() -> Value:
+    with flow.Junction(code) as end:
         for pair in zip(left.parts, right.parts, strict=True):
             end.leave_unless(_is_same_item(code, *pair), FALSE)
-        return TRUE
-
-    end.after(all_parts)
-    return end.enter()
+        end.jump(TRUE)
+    return end.result
 
 
-def _is_same_item(code: Code, left: Value, right: Value) -> str | bool:
+def _is_same_item(code: Code, left: Value, right: Value) -> Flag:
     """Equality within a container. There a NaN equals itself if it is the same object, which only Python can tell."""
     flag = truth(code, equal(code, left, right))
     kind = kind_of(left)
     kind = kind.present or kind if isinstance(kind, Maybe) else kind
     if isinstance(kind, Number) and kind.is_float:
-        flow.branch(code, truth(code, equal(code, left, left)), lambda: None, code.trap)
+        code.require(truth(code, equal(code, left, left)))
     return flag
 
 
@@ -135,17 +122,7 @@ def contains(code: Code, container: Value, wanted: Value) -> Value:
         container = _keys(container.value)
     if sequences.is_numpy(container):
         raise NotCompilable("`in` searches an array")
-    end = flow.Junction(code)
-
-    def consume(each: Value) -> None:
-        flow.branch(code, _is_same_item(code, each, wanted), lambda: end.jump(TRUE))
-
-    def search() -> Value:
-        sequences.for_each(code, container, consume)
-        return FALSE
-
-    end.after(search)
-    return end.enter()
+    return sequences.any_of(code, container, lambda each: _is_same_item(code, each, wanted))
 
 
 def require_key(key: Value) -> None:
@@ -157,14 +134,8 @@ def look_up(code: Code, table: dict[Any, Any], key: Value, if_missing: Callable[
     require_key(key)
     if isinstance(key, Known):
         return values.constant(table[key.value]) if key.value in table else if_missing()
-    end = flow.Junction(code)
-
-    def consume(pair: list[Value]) -> None:
-        flow.branch(code, _is_same_item(code, pair[0], key), lambda: end.jump(pair[1]))
-
-    def search() -> Value:
-        sequences.in_step(code, [_keys(table), Known(list(table.values()))], consume)
-        return if_missing()
-
-    end.after(search)
-    return end.enter()
+    columns = [_keys(table), Known(list(table.values()))]
+    with flow.Junction(code) as end:
+        sequences.in_step(code, columns, lambda pair: end.leave_if(_is_same_item(code, pair[0], key), pair[1]))
+        end.jump(if_missing())
+    return end.result

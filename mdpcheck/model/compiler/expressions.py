@@ -4,15 +4,16 @@ import ast
 import itertools
 import operator
 from abc import ABC, abstractmethod
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
+from dataclasses import dataclass
 from types import FunctionType
 from typing import Any
 
-from mdpcheck.model.compiler import arithmetic, attributes, comparisons, flow, functions, kinds, sequences, syntax
-from mdpcheck.model.compiler.code import Code
-from mdpcheck.model.compiler.comparisons import FALSE, TRUE, truth
+from mdpcheck.model.compiler import arithmetic, attributes, comparisons, flow, kinds, sequences, syntax, values
+from mdpcheck.model.compiler.code import Code, Flag
+from mdpcheck.model.compiler.comparisons import truth
 from mdpcheck.model.compiler.kinds import NotCompilable
-from mdpcheck.model.compiler.values import Known, Record, Stream, Value, constant, present, require_reusable
+from mdpcheck.model.compiler.values import FALSE, NONE, TRUE, Consumer, Known, Record, Stream, Value, constant
 
 OPERATORS: dict[type, arithmetic.Operator] = {
     ast.Add: operator.add,
@@ -53,30 +54,27 @@ def _with_lists(iterable: Value) -> Value:
     return Stream(lambda consume: iterable.run(lambda item: consume(as_list(item))))
 
 
+@dataclass(eq=False)
 class Scope(ABC):
     """The variables of one call, or of one comprehension, and the expressions that read them."""
 
-    def __init__(self, code: Code, function: FunctionType, names: Iterable[str], outer: "Scope | None") -> None:
-        self.code = code
-        self.function = function
-        """The outermost function, whose globals and closure are read."""
-        self.names = frozenset(names)
-        self.outer = outer
+    code: Code
+    function: FunctionType
+    """The outermost function, whose globals and closure are read."""
+    names: frozenset[str]
+    outer: "Scope | None"
 
     @abstractmethod
-    def call(self, node: ast.AST, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
-        """Write a call."""
+    def site(self, node: ast.AST) -> attributes.Site:
+        """The means to write the calls that a node makes."""
 
     @abstractmethod
     def define(self, definition: syntax.Definition) -> Value:
         """An inner function."""
 
     @abstractmethod
-    def parent_of_self(self, node: ast.AST) -> Callable[[str], Value]:
-        """What reads an attribute of super()."""
-
-    def site(self, node: ast.AST) -> attributes.Site:
-        return attributes.Site(self.code, node, lambda *call: self.call(node, *call))
+    def inherited(self, node: ast.Attribute) -> Value:
+        """An attribute of super()."""
 
     def forget(self) -> None:
         for name in self.names:
@@ -86,7 +84,7 @@ class Scope(ABC):
         if name in self.names:
             if (self, name) not in self.code.variables:
                 raise NotCompilable(f"{name} has no value yet, or values of different forms")
-            return present(self.code, self.code.variables[self, name], kinds.UNBOUND)
+            return values.present(self.code, self.code.variables[self, name], kinds.UNBOUND)
         if self.outer is not None:
             return self.outer.read(name)
         function: Any = self.function
@@ -98,7 +96,7 @@ class Scope(ABC):
         return self.code.trap()
 
     def bind(self, name: str, value: Value) -> None:
-        require_reusable(value)
+        values.require_reusable(value)
         self.code.variables[self, name] = value
 
     def assign(self, target: ast.expr, value: Value) -> None:
@@ -120,22 +118,19 @@ class Scope(ABC):
             case _:
                 raise NotCompilable(f"it assigns to {ast.unparse(target)}")
 
-    def test(self, node: ast.expr) -> str | bool:
+    def test(self, node: ast.expr) -> Flag:
         """The truth of a condition. The operands of its `and` and `or` need not be of one kind."""
-        code = self.code
         if not isinstance(node, ast.BoolOp):
-            return truth(code, self.value(node))
-        end = flow.Junction(code)
+            return truth(self.code, self.value(node))
         is_and = isinstance(node.op, ast.And)
-
-        def all_operands() -> Value:
+        with flow.Junction(self.code) as end:
             for operand in node.values:
-                condition = operand if is_and else ast.copy_location(ast.UnaryOp(ast.Not(), operand), operand)
-                end.leave_unless(self.test(condition), FALSE if is_and else TRUE)
-            return TRUE if is_and else FALSE
-
-        end.after(all_operands)
-        return truth(code, end.enter())
+                if is_and:
+                    end.leave_unless(self.test(operand), FALSE)
+                else:
+                    end.leave_if(self.test(operand), TRUE)
+            end.jump(TRUE if is_and else FALSE)
+        return truth(self.code, end.result)
 
     def value(self, node: ast.expr) -> Value:
         code = self.code
@@ -144,9 +139,9 @@ class Scope(ABC):
             case ast.Name(name):
                 return self.read(name)
             case ast.Constant(value):
-                return flow.NONE if value is None else Known(value, is_literal=True)
-            case ast.Attribute(ast.Call(ast.Name("super"), [], []), name):
-                return self.parent_of_self(node)(name)
+                return NONE if value is None else Known(value, is_literal=True)
+            case ast.Attribute(ast.Call(ast.Name("super"), [], [])):
+                return self.inherited(node)
             case ast.Attribute(owner, name):
                 return attributes.attribute(self.site(node), self.value(owner), name)
             case ast.BinOp(left, op, right) if type(op) in OPERATORS:
@@ -154,10 +149,10 @@ class Scope(ABC):
             case ast.Call(callee, arguments, keywords):
                 function = self.value(callee)
                 is_product = isinstance(function, Known) and function.value is itertools.product
-                return self.call(node, function, self._items(arguments, is_product), self._keywords(keywords))
+                return self.site(node).call(function, *self._items(arguments, is_product), **self._keywords(keywords))
             case ast.Subscript(owner, ast.Slice(start, stop, step)):
                 sequence = self.value(owner)
-                ends = [self.value(end) if end else flow.NONE for end in (start, stop, step)]
+                ends = [self.value(end) if end else NONE for end in (start, stop, step)]
                 return sequences.sliced(code, sequence, *ends)
             case ast.Subscript(owner, index):
                 return self.item(self.value(owner), self.value(index))
@@ -166,7 +161,7 @@ class Scope(ABC):
             case ast.List(items):
                 return self._list(node, items)
             case ast.UnaryOp(ast.Not(), operand):
-                return comparisons.opposite(code, self.test(operand))
+                return values.from_flag(code, code.negate(self.test(operand)))
             case ast.UnaryOp(sign, operand) if type(sign) in OPERATORS:
                 return arithmetic.apply(code, OPERATORS[type(sign)], self.value(operand))
             case ast.BoolOp(connective, operands):
@@ -174,15 +169,14 @@ class Scope(ABC):
             case ast.Compare(left, signs, others):
                 return self._chain(self.value(left), signs, others)
             case ast.IfExp(condition, if_true, if_false):
-                return flow.branch(
-                    code, self.test(condition), lambda: self.value(if_true), lambda: self.value(if_false)
-                )
+                flag = self.test(condition)
+                return flow.branch(code, flag, lambda: self.value(if_true), lambda: self.value(if_false))
             case ast.GeneratorExp():
                 return self._stream(node, self.value(node.generators[0].iter))
             case ast.ListComp():
                 first = self.value(node.generators[0].iter)
                 is_plain = len(node.generators) == 1 and not node.generators[0].ifs
-                likely = functions.likely_length(first) if is_plain else None
+                likely = sequences.likely_length(first) if is_plain else None
                 return sequences.list_of(code, node, self._stream(node, first), likely_length=likely)
             case ast.Lambda():
                 return self.define(node)
@@ -218,7 +212,7 @@ class Scope(ABC):
         made = sequences.new_list(code, node)
         for each in nodes:
             items = self.value(each.value) if isinstance(each, ast.Starred) else Record(tuple, [self.value(each)])
-            sequences.for_each(code, items, lambda item: sequences.append(code, made, item))
+            sequences.extend(code, made, items)
         return made
 
     def _first_decisive(self, operands: list[ast.expr], decisive: bool) -> Value:
@@ -253,27 +247,26 @@ class Scope(ABC):
 
     def _stream(self, node: ast.GeneratorExp | ast.ListComp, first: Value) -> Stream:
         """A comprehension, given the value of its first iterable."""
-        code = self.code
-        names = set().union(*(syntax.names_assigned(clause.target) for clause in node.generators))
+        names = frozenset[str]().union(*(syntax.names_assigned(clause.target) for clause in node.generators))
 
-        def run(consume: Callable[[Value], object]) -> None:
-            scope = type(self)(code, self.function, names, self)
+        def run(consume: Consumer) -> None:
+            scope = type(self)(self.code, self.function, names, self)
             scope._clauses(node.generators, first, lambda: consume(scope.value(node.elt)))
             scope.forget()
 
         return Stream(run)
 
     def _clauses(self, clauses: list[ast.comprehension], iterable: Value, innermost: Callable[[], object]) -> None:
-        def passes(conditions: list[ast.expr]) -> None:
-            if conditions:
-                flow.branch(self.code, self.test(conditions[0]), lambda: passes(conditions[1:]))
-            elif len(clauses) > 1:
-                self._clauses(clauses[1:], self.value(clauses[1].iter), innermost)
+        clause, *inner = clauses
+
+        def accept() -> None:
+            if inner:
+                self._clauses(inner, self.value(inner[0].iter), innermost)
             else:
                 innermost()
 
         def consume(item: Value) -> None:
-            self.assign(clauses[0].target, item)
-            passes(clauses[0].ifs)
+            self.assign(clause.target, item)
+            flow.branch(self.code, self.test(ast.BoolOp(ast.And(), clause.ifs)), accept)
 
         sequences.for_each(self.code, iterable, consume)

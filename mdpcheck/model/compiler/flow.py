@@ -3,113 +3,133 @@
 A variable that has no such kind is forgotten, so that a model which goes on to read it does not compile.
 """
 
-from collections.abc import Callable, Hashable
-from contextlib import suppress
-from typing import NoReturn
+from collections.abc import Callable, Hashable, Iterable, Iterator
+from contextlib import contextmanager, suppress
+from typing import NoReturn, Self
 
-from mdpcheck.model.compiler import kinds
-from mdpcheck.model.compiler.code import Block, Code, Unreachable
-from mdpcheck.model.compiler.kinds import Kind, NotCompilable
-from mdpcheck.model.compiler.values import Known, Value, common_kind, from_cells, to_cells
+from mdpcheck.model.compiler.code import Code, Flag, Unreachable
+from mdpcheck.model.compiler.kinds import UNBOUND, Kind, NotCompilable, width
+from mdpcheck.model.compiler.values import NONE, Known, Value, common_kind, from_cells, to_cells
 
-NONE = Known(None, is_literal=True)
-_UNBOUND = Known(kinds.UNBOUND, is_literal=True)
+_UNBOUND = Known(UNBOUND, is_literal=True)
 _RESULT = object()
+Variables = dict[Hashable, Value]
+Path = Callable[[], Value | None]
 
 
-class _Carried:
-    """Local cells in which some variables pass from one block to another."""
+def _changes(names: Iterable[Hashable], paths: list[Variables]) -> dict[Hashable, Kind | None]:
+    """The kind of each of these variables whose value depends on the path, or None if it has no kind."""
+    changes: dict[Hashable, Kind | None] = {}
+    for name in names:
+        values = [variables.get(name, _UNBOUND) for variables in paths]
+        if any(value is not values[0] for value in values):
+            try:
+                changes[name] = common_kind(values)
+            except NotCompilable:
+                if name is _RESULT:
+                    raise
+                changes[name] = None
+    return changes
 
-    def __init__(self, code: Code, kind_by_name: dict[Hashable, Kind]) -> None:
+
+class _Meeting:
+    """A block that several paths lead to, and the local cells in which they pass it the variables that change."""
+
+    def __init__(self, code: Code, changes: dict[Hashable, Kind | None]) -> None:
         self._code = code
-        self._kinds = kind_by_name
-        self._locals = {
-            name: [code.new_local() for _ in range(kinds.width(kind))] for name, kind in self._kinds.items()
-        }
+        self._changes = changes
+        self._locals = {name: [code.new_local() for _ in range(width(kind))] for name, kind in changes.items()}
+        self._block = code.new_block()
 
-    def store(self, variables: dict[Hashable, Value]) -> None:
-        for name, kind in self._kinds.items():
-            cells = to_cells(self._code, variables.get(name, _UNBOUND), kind)
-            for local, cell in zip(self._locals[name], cells, strict=True):
-                self._code.store(local, cell)
+    def go_there(self) -> None:
+        code = self._code
+        for name, kind in self._changes.items():
+            if kind is not None:
+                code.store_all(self._locals[name], to_cells(code, code.variables.get(name, _UNBOUND), kind))
+        code.go_to(self._block)
 
-    def load(self) -> dict[Hashable, Value]:
-        cells = {name: [self._code.load(local) for local in own] for name, own in self._locals.items()}
-        return {name: from_cells(kind, cells[name]) for name, kind in self._kinds.items()}
+    def load_variables(self) -> None:
+        code = self._code
+        code.variables = {name: value for name, value in code.variables.items() if name not in self._changes}
+        for name, kind in self._changes.items():
+            if kind is not None:
+                code.variables[name] = from_cells(kind, list(map(code.load, self._locals[name])))
 
 
 class Junction:
-    """A point further on at which paths meet, each with a result."""
+    """The end of a `with` block, at which the paths through it meet. Each brings a `result`, by default None."""
+
+    result: Value
 
     def __init__(self, code: Code) -> None:
         self._code = code
-        self._paths: list[tuple[Block, dict[Hashable, Value]]] = []
+        self._paths: list[tuple[str, Variables]] = []
 
-    def arrive(self, result: Value = NONE) -> None:
-        """End the present block here."""
-        self._paths.append((self._code.block, self._code.variables | {_RESULT: result}))
+    def __enter__(self) -> Self:
+        return self
+
+    def __exit__(self, error: type[BaseException] | None, *_: object) -> bool:
+        if error is None:
+            self._arrive(self._code.block, NONE)
+        elif error is not Unreachable:
+            return False
+        self.meet()
+        return True
+
+    def _arrive(self, block: str, result: Value) -> None:
+        self._paths.append((block, self._code.variables | {_RESULT: result}))
 
     def jump(self, result: Value = NONE) -> NoReturn:
-        self.arrive(result)
+        self._arrive(self._code.block, result)
         raise Unreachable
 
-    def after(self, path: Callable[[], Value | None]) -> None:
-        """Write a path, which arrives here unless it goes elsewhere."""
-        with suppress(Unreachable):
-            self.arrive(path() or NONE)
-
-    def leave_unless(self, flag: str | bool, result: Value = NONE) -> None:
+    def leave_unless(self, flag: Flag, result: Value = NONE) -> None:
         """Come here if the flag is false, and otherwise carry on."""
-        if flag is False:
-            self.jump(result)
         if isinstance(flag, str):
-            self._paths.append((self._code.fork(flag), self._code.variables | {_RESULT: result}))
+            self._arrive(self._code.fork(flag), result)
+        elif not flag:
+            self.jump(result)
 
-    def enter(self) -> Value:
-        """Carry on from here, and return the result."""
+    def leave_if(self, flag: Flag, result: Value = NONE) -> None:
+        self.leave_unless(self._code.negate(flag), result)
+
+    def meet(self) -> None:
+        """Join the paths that have not been discarded, and carry on from here."""
         code = self._code
-        paths = [(block, variables) for block, variables in self._paths if not block.is_discarded]
+        paths = [(block, variables) for block, variables in self._paths if block in code.blocks]
         if not paths:
             raise Unreachable
-        same: dict[Hashable, Value] = {}
-        differing: dict[Hashable, Kind] = {}
-        for name in dict.fromkeys(name for _, variables in paths for name in variables):
-            values = [variables.get(name, _UNBOUND) for _, variables in paths]
-            if all(value is values[0] for value in values):
-                same[name] = values[0]
-            elif name is _RESULT:
-                differing[name] = common_kind(values)
-            else:
-                with suppress(NotCompilable):
-                    differing[name] = common_kind(values)
-        carried = _Carried(code, differing)
-        meeting = code.new_block()
+        names = dict.fromkeys(name for _, variables in paths for name in variables)
+        meeting = _Meeting(code, _changes(names, [variables for _, variables in paths]))
         for block, variables in paths:
             code.block = block
-            carried.store(variables)
-            code.go_to(meeting)
-        code.block = meeting
-        code.variables = same | carried.load()
-        return code.variables.pop(_RESULT)
+            code.variables = variables
+            meeting.go_there()
+        meeting.load_variables()
+        self.result = code.variables.pop(_RESULT)
 
 
-def branch(
-    code: Code,
-    flag: str | bool,
-    if_true: Callable[[], Value | None],
-    if_false: Callable[[], Value | None] = lambda: None,
-) -> Value:
+def branch(code: Code, flag: Flag, if_true: Path, if_false: Path = lambda: None) -> Value:
     """Write an `if`, and return its result. A flag that is known leaves only one path."""
     if isinstance(flag, bool):
         return (if_true() if flag else if_false()) or NONE
-    end = Junction(code)
     before = dict(code.variables)
     false = code.fork(flag)
-    end.after(if_true)
-    code.block = false
-    code.variables = before
-    end.after(if_false)
-    return end.enter()
+    with Junction(code) as end:
+        with suppress(Unreachable):
+            end.jump(if_true() or NONE)
+        code.block = false
+        code.variables = before
+        end.jump(if_false() or NONE)
+    return end.result
+
+
+@contextmanager
+def when(code: Code, flag: str) -> Iterator[None]:
+    """The code that a `with` block writes runs only if the flag is true."""
+    with Junction(code) as end:
+        end.leave_unless(flag)
+        yield
 
 
 def loop(code: Code, turn: Callable[[Junction], object]) -> None:
@@ -119,35 +139,22 @@ def loop(code: Code, turn: Callable[[Junction], object]) -> None:
     its start.
     """
     undo = code.checkpoint()
-    changing: dict[Hashable, Kind] = {}
-    forgotten: set[Hashable] = set()
+    assumed: dict[Hashable, Kind | None] = {}
     while True:
         end = Junction(code)
-        carried = _Carried(code, changing)
-        carried.store(code.variables)
-        head = code.new_block()
-        code.go_to(head)
-        code.block = head
-        at_head = {name: value for name, value in code.variables.items() if name not in forgotten} | carried.load()
-        code.variables = dict(at_head)
+        head = _Meeting(code, assumed)
+        head.go_there()
+        head.load_variables()
+        at_head = dict(code.variables)
         code.count_turn()
         try:
             turn(end)
         except Unreachable:
             break
-        wider: dict[Hashable, Kind] = {}
-        lost = set()
-        for name, value in at_head.items():
-            if code.variables.get(name) is not value:
-                try:
-                    wider[name] = common_kind([value, code.variables.get(name, _UNBOUND)])
-                except NotCompilable:
-                    lost.add(name)
-        if not lost and wider.items() <= changing.items():
-            carried.store(code.variables)
-            code.go_to(head)
+        changes = _changes(at_head, [at_head, code.variables])
+        if changes.items() <= assumed.items():
+            head.go_there()
             break
-        forgotten |= lost
-        changing = {name: kind for name, kind in (changing | wider).items() if name not in forgotten}
+        assumed |= changes
         undo()
-    end.enter()
+    end.meet()

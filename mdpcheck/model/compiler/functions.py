@@ -11,14 +11,13 @@ from typing import Any
 
 from mdpcheck.model.compiler import arithmetic, attributes, comparisons, flow, kinds, sequences, values
 from mdpcheck.model.compiler.attributes import Site
-from mdpcheck.model.compiler.comparisons import FALSE, TRUE, truth
-from mdpcheck.model.compiler.kinds import Array, NotCompilable
-from mdpcheck.model.compiler.values import Held, Known, Record, Stream, Value
+from mdpcheck.model.compiler.comparisons import truth
+from mdpcheck.model.compiler.kinds import NotCompilable
+from mdpcheck.model.compiler.values import FALSE, NONE, Consumer, Held, Known, Record, Stream, Value
 
 _ZERO = Known(0, is_literal=True)
 _ONE = Known(1, is_literal=True)
 _SUM_IS_COMPENSATED = sys.version_info >= (3, 12)
-Consumer = Callable[[Value], object]
 
 
 def _on_numbers(function: arithmetic.Operator, site: Site, /, *operands: Value) -> Value:
@@ -44,7 +43,7 @@ def _prod(site: Site, iterable: Value, /, *, start: Value = _ONE) -> Value:
 
 
 def _extreme(
-    beats: arithmetic.Operator, site: Site, /, *arguments: Value, key: Value = flow.NONE, default: Value | None = None
+    beats: arithmetic.Operator, site: Site, /, *arguments: Value, key: Value = NONE, default: Value | None = None
 ) -> Value:
     """min or max: the first item that no later one beats."""
     code = site.code
@@ -52,7 +51,7 @@ def _extreme(
         code.trap()
 
     def better(leader: Value, item: Value) -> Value:
-        score = item if key is flow.NONE else site.call(key, [item], {})
+        score = item if key is NONE else site.call(key, item)
         entrant = Record(tuple, [score, item])
 
         def contest() -> Value:
@@ -62,43 +61,27 @@ def _extreme(
 
         return flow.branch(code, comparisons.is_none(code, leader), lambda: entrant, contest)
 
-    best = sequences.fold(code, arguments[0] if len(arguments) == 1 else Record(tuple, arguments), flow.NONE, better)
-    return flow.branch(
-        code,
-        comparisons.is_none(code, best),
-        lambda: default or code.trap(),
-        lambda: sequences.item(code, best, _ONE),
-    )
+    best = sequences.fold(code, arguments[0] if len(arguments) == 1 else Record(tuple, arguments), NONE, better)
+    is_empty = comparisons.is_none(code, best)
+    return flow.branch(code, is_empty, lambda: default or code.trap(), lambda: sequences.item(code, best, _ONE))
 
 
-def _first_that_is(wanted: bool, site: Site, iterable: Value, /) -> Value:
-    """`any`, which looks for a true item, or `all`, which looks for a false one."""
+def _any(site: Site, iterable: Value, /) -> Value:
+    return sequences.any_of(site.code, iterable, partial(truth, site.code))
+
+
+def _all(site: Site, iterable: Value, /) -> Value:
     code = site.code
-    end = flow.Junction(code)
-
-    def consume(item: Value) -> None:
-        carries_on = comparisons.negation(code, item) if wanted else item
-        end.leave_unless(truth(code, carries_on), TRUE if wanted else FALSE)
-
-    def search() -> Value:
-        sequences.for_each(code, iterable, consume)
-        return FALSE if wanted else TRUE
-
-    end.after(search)
-    return end.enter()
+    return comparisons.negation(code, sequences.any_of(code, iterable, lambda item: code.negate(truth(code, item))))
 
 
 def _next(site: Site, generator: Value, default: Value | None = None, /) -> Value:
     if not isinstance(generator, Stream) or not generator.is_iterator:
         raise NotCompilable("it applies next to something other than a generator")
-    end = flow.Junction(site.code)
-
-    def search() -> Value:
+    with flow.Junction(site.code) as end:
         generator.run(end.jump)
-        return default or site.code.trap()
-
-    end.after(search)
-    return end.enter()
+        end.jump(default or site.code.trap())
+    return end.result
 
 
 def _enumerate(site: Site, iterable: Value, start: Value = _ZERO) -> Value:
@@ -124,7 +107,7 @@ def _zip(site: Site, first: Value, /, *others: Value, strict: Value = FALSE) -> 
     def require_one_length() -> None:
         for other in others:
             same = comparisons.equal(code, sequences.length(code, first), sequences.length(code, other))
-            flow.branch(code, truth(code, same), lambda: None, code.trap)
+            code.require(truth(code, same))
 
     def run(consume: Consumer) -> None:
         sequences.in_step(code, columns, lambda items: consume(Record(tuple, items)))
@@ -137,7 +120,7 @@ def _reversed(site: Site, sequence: Value, /) -> Value:
     code = site.code
     if sequences.is_tuple(sequence):
         backwards = Record(tuple, sequences.parts(code, sequence)[::-1])
-        return Stream(lambda consume: sequences.for_each(code, backwards, consume))
+        return Stream(partial(sequences.for_each, code, backwards))
     last = arithmetic.apply(code, operator.sub, sequences.length(code, sequence), _ONE)
     places = sequences.new_range(code, last, Known(-1, is_literal=True), Known(-1, is_literal=True))
     return Stream(
@@ -168,13 +151,7 @@ def _product(site: Site, /, *iterables: Value, repeat: Value = _ONE) -> Value:
 
 
 def _list(site: Site, iterable: Value = Record(tuple, ()), /) -> Value:  # noqa: B008
-    return sequences.list_of(site.code, site.node, iterable, likely_length=likely_length(iterable))
-
-
-def likely_length(iterable: Value) -> int | None:
-    if isinstance(iterable, Held) and isinstance(iterable.kind, Array):
-        return iterable.kind.likely_length
-    return sequences.known_length(iterable)
+    return sequences.list_of(site.code, site.node, iterable, likely_length=sequences.likely_length(iterable))
 
 
 def _getattr(site: Site, owner: Value, name: Value, /) -> Value:
@@ -191,8 +168,8 @@ def _replace(site: Site, record: Value, /, **changes: Value) -> Value:
 
 def _on_integers(definition: Callable[..., int], site: Site, /, *operands: Value) -> Value:
     """A function that is compiled from its definition below."""
-    integers: list[Value] = [Held(kinds.INT, [values.as_integer(site.code, each)]) for each in operands]
-    return site.call(Known(definition), integers, {})
+    integers = [Held(kinds.INT, [values.as_integer(site.code, each)]) for each in operands]
+    return site.call(Known(definition), *integers)
 
 
 def _comb(n: int, k: int) -> int:
@@ -220,8 +197,8 @@ ALLOWED: dict[Any, Callable[..., Value]] = {
     math.factorial: partial(_on_integers, _factorial),
     min: partial(_extreme, operator.lt),
     max: partial(_extreme, operator.gt),
-    any: partial(_first_that_is, True),
-    all: partial(_first_that_is, False),
+    any: _any,
+    all: _all,
     next: _next,
     bool: lambda site, value, /: comparisons.as_bool(site.code, value),
     len: lambda site, sequence, /: sequences.length(site.code, sequence),

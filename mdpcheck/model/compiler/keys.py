@@ -1,6 +1,7 @@
 """States and actions as keys: rows of cells that are equal just if Python's values are."""
 
 from collections.abc import Callable
+from functools import partial
 
 from mdpcheck.model.compiler import flow, kinds, sequences, values
 from mdpcheck.model.compiler.code import Code
@@ -21,23 +22,13 @@ def fits(own: Kind | None, kind: Kind | None) -> bool:
     return own is None or own == kind
 
 
-def _are_floats(kind: Kind | None) -> list[bool]:
-    """By cell."""
-    if isinstance(kind, Product):
-        return [each for part in kind.parts for each in _are_floats(part)]
-    if isinstance(kind, Maybe):
-        return [False, *_are_floats(kind.present)]
-    return [isinstance(kind, Number) and kind.is_float] * kinds.width(kind)
-
-
 def cells_of(code: Code, value: Value, kind: Kind) -> list[str]:
     """Cells that are equal just if the values are: −0 becomes 0, and NaN traps."""
     cells = list(values.to_cells(code, value, kind))
-    for place, is_float in enumerate(_are_floats(kind)):
-        if is_float:
-            number = code.compute(f"fadd double {float_of_cell(code, cells[place])}, 0.0")
-            code.require(code.compute(f"fcmp ord double {number}, 0.0"))
-            cells[place] = cell_of_float(code, number)
+    for place in kinds.float_cells(kind):
+        number = code.real("fadd", float_of_cell(code, cells[place]), "0.0")
+        code.require(code.real("fcmp ord", number, "0.0"))
+        cells[place] = cell_of_float(code, number)
     return cells
 
 
@@ -52,9 +43,8 @@ def _is_later(code: Code, cells: list[str], others: list[str]) -> str:
     """In lexicographic order."""
     flag = "false"
     for pair in reversed(list(zip(cells, others, strict=True))):
-        flag = code.compute(
-            f"select i1 {code.integer('icmp eq', *pair)}, i1 {flag}, i1 {code.integer('icmp sgt', *pair)}"
-        )
+        is_greater = code.integer("icmp sgt", *pair)
+        flag = code.compute(f"select i1 {code.integer('icmp eq', *pair)}, i1 {flag}, i1 {is_greater}")
     return flag
 
 
@@ -70,24 +60,16 @@ def for_each_distinct(code: Code, listed: Value, consume: Callable[[Value, Kind]
 
     def visit(item: Value) -> None:
         cells = cells_of(code, item, kind)
-        place = values.Held(kinds.INT, [code.increase(places)])
-        end = flow.Junction(code)
+        earlier = sequences.new_range(code, values.Held(kinds.INT, [code.increase(places)]))
+        is_greatest = _is_later(code, cells, list(map(code.load, greatest)))
 
-        def record() -> None:
-            for local, cell in zip(greatest, cells, strict=True):
-                code.store(local, cell)
+        def skip_if_at(place: Value) -> None:
+            other = sequences.item_at(code, listed, values.as_integer(code, place))
+            end.leave_if(are_equal(code, cells, cells_of(code, other, kind)))
 
-        def skip_if_at(earlier: Value) -> None:
-            other = sequences.item_at(code, listed, values.as_integer(code, earlier))
-            flow.branch(code, are_equal(code, cells, cells_of(code, other, kind)), end.jump)
-
-        def unless_repeated() -> None:
-            is_greatest = _is_later(code, cells, list(map(code.load, greatest)))
-            earlier = sequences.new_range(code, place)
-            flow.branch(code, is_greatest, record, lambda: sequences.for_each(code, earlier, skip_if_at))
+        with flow.Junction(code) as end:
+            search = partial(sequences.for_each, code, earlier, skip_if_at)
+            flow.branch(code, is_greatest, lambda: code.store_all(greatest, cells), search)
             consume(item, kind)
-
-        end.after(unless_repeated)
-        end.enter()
 
     sequences.for_each(code, listed, visit)

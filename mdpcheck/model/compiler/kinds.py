@@ -88,18 +88,27 @@ INT = Number(frozenset({int}))
 FLOAT = Number(frozenset({float}))
 
 
-def width(kind: Kind | None) -> int:
-    """The number of cells."""
+def by_cell(kind: Kind | None) -> list[Kind]:
+    """For each cell, the innermost kind that it belongs to."""
     match kind:
         case None:
-            return 0
+            return []
         case Span():
-            return 3
+            return [kind] * 3
         case Product(_, parts):
-            return sum(map(width, parts))
+            return [each for part in parts for each in by_cell(part)]
         case Maybe(present, _):
-            return 1 + width(present)
-    return 1
+            return [kind, *by_cell(present)]
+    return [kind]
+
+
+def width(kind: Kind | None) -> int:
+    return len(by_cell(kind))
+
+
+def float_cells(kind: Kind) -> list[int]:
+    """The places of the cells that hold floats."""
+    return [place for place, each in enumerate(by_cell(kind)) if isinstance(each, Number) and each.is_float]
 
 
 def join(one: Kind, other: Kind) -> Kind:
@@ -146,12 +155,7 @@ def in_words(kind: Kind | None) -> str:
 
 def is_hashable(kind: Kind | None) -> bool:
     """Whether values of this kind may be keys, and are equal if their cells are."""
-    match kind:
-        case Product(_, parts):
-            return all(map(is_hashable, parts))
-        case Maybe(present, _):
-            return is_hashable(present)
-    return not isinstance(kind, Array | Span)
+    return not any(isinstance(each, Array | Span) for each in by_cell(kind))
 
 
 def is_word(value: object) -> bool:

@@ -18,10 +18,9 @@ from mdpcheck.model.base import Model, in_continuous_time
 from mdpcheck.model.compiler import attributes, flow, kinds, sequences, statements, values
 from mdpcheck.model.compiler.arithmetic import is_below, literal
 from mdpcheck.model.compiler.code import Code, Restart, Unreachable
-from mdpcheck.model.compiler.comparisons import TRUE, truth
 from mdpcheck.model.compiler.constants import Constants
 from mdpcheck.model.compiler.keys import are_equal, cells_of, fits, for_each_distinct
-from mdpcheck.model.compiler.kinds import Kind, Maybe, NotCompilable, Product, Span, Word
+from mdpcheck.model.compiler.kinds import Kind, Maybe, NotCompilable, Span, Word
 from mdpcheck.model.compiler.values import Known, Value, as_float, cell_of_float, float_of_cell, kind_of
 from mdpcheck.model.interpreter import LARGEST_COST
 from mdpcheck.model.policies import Rule
@@ -82,19 +81,12 @@ def _for_each_row(code: Code, write: Callable[[Code, str], object]) -> None:
     rows = code.counter()
     head = code.new_block()
     code.go_to(head)
-    code.block = head
     row = code.increase(rows)
-    code.require(code.integer("icmp slt", row, "%count"), otherwise="stop")
+    code.fork(code.integer("icmp slt", row, "%count"), otherwise="stop")
     code.begin_state()
     write(code, row)
     code.store("%counts", code.load(rows))
     code.go_to(head)
-
-
-def _is_state(kind: Kind) -> bool:
-    if isinstance(kind, Product):
-        return all(map(_is_state, kind.parts))
-    return kind in (kinds.BOOL, kinds.INT, kinds.FLOAT, Word())
 
 
 class _Rows:
@@ -116,8 +108,8 @@ class _Rows:
         self.action_kind: Kind = kinds.INT
 
     def _call(self, method: str, *arguments: Value) -> Value:
-        site = attributes.Site(self.code, method, lambda *call: statements.call(self.code, method, *call))
-        return site.call(attributes.attribute(site, Known(self.model), method), [self.state, *arguments], {})
+        site = statements.site_at(self.code, method)
+        return site.call(attributes.attribute(site, Known(self.model), method), self.state, *arguments)
 
     def write(self, actions_as_lists: bool) -> None:
         code = self.code
@@ -127,7 +119,7 @@ class _Rows:
         code.returns_lists = False
         if isinstance(actions, values.Stream) or not isinstance(kind_of(actions), Span):
             actions = sequences.list_of(code, "actions", actions)
-        code.require(code.integer("icmp ult", values.as_integer(code, sequences.length(code, actions)), _MOST_OUTCOMES))
+        code.require(code.integer("icmp ult", sequences.length_cell(code, actions), _MOST_OUTCOMES))
         if isinstance(kind_of(actions), Span):
             sequences.for_each(code, actions, lambda action: self._action(action, kinds.INT))
         else:
@@ -140,12 +132,10 @@ class _Rows:
         code = self.code
         self.action_kind = kind
         cells = cells_of(code, action, kind)
-
-        def is_chosen() -> Value:
-            return values.from_flag(code, are_equal(code, cells, code.read_row("%chosen", self.row, len(cells))))
-
-        is_wanted = flow.branch(code, code.integer("icmp ne", self.follows, 0), is_chosen, lambda: TRUE)
-        flow.branch(code, truth(code, is_wanted), lambda: self._pair(action, cells))
+        with flow.Junction(code) as end:
+            with flow.when(code, code.integer("icmp ne", self.follows, 0)):
+                end.leave_unless(are_equal(code, cells, code.read_row("%chosen", self.row, len(cells))))
+            self._pair(action, cells)
 
     def _pair(self, action: Value, action_cells: list[str]) -> None:
         code = self.code
@@ -170,15 +160,15 @@ class _Rows:
 
         def keep() -> None:
             code.require(is_below(code, cost, LARGEST_COST))
-            code.require(is_below(code, code.compute(f"fsub double {total}, 1.0"), ROUNDING))
+            code.require(is_below(code, code.real("fsub", total, "1.0"), ROUNDING))
             pair = code.increase(self.pairs)
             code.write_row("%actions", pair, action_cells)
-            code.write_row("%costs", pair, [cell_of_float(code, code.compute(f"fdiv double {cost}, {total}"))])
+            code.write_row("%costs", pair, [cell_of_float(code, code.real("fdiv", cost, total))])
             code.write_row("%totals", pair, [cell_of_float(code, total)])
             code.write_row("%entries_to", pair, [code.load(self.entries)])
 
         forbidding = math.inf if self.model.objective == "minimize" else -math.inf
-        flow.branch(code, code.compute(f"fcmp oeq double {cost}, {literal(forbidding)}"), drop, keep)
+        flow.branch(code, code.real("fcmp oeq", cost, literal(forbidding)), drop, keep)
 
     def _cost(self, value: Value) -> str:
         value = values.present(self.code, value)
@@ -188,15 +178,14 @@ class _Rows:
 
     def _add(self, local: str, term: str) -> None:
         code = self.code
-        total = code.compute(f"fadd double {float_of_cell(code, code.load(local))}, {term}")
+        total = code.real("fadd", float_of_cell(code, code.load(local)), term)
         code.store(local, cell_of_float(code, total))
 
     def _outcome(self, outcome: Value, first_entry: str, last_outcome: str) -> None:
         code = self.code
         code.require(code.integer("icmp slt", code.increase(self.outcomes), last_outcome))
         parts = sequences.parts(code, outcome, expected=3)
-        if len(parts) != 3:
-            code.trap()
+        code.require(len(parts) == 3)
         weight = as_float(code, parts[0])
 
         def count() -> None:
@@ -204,31 +193,28 @@ class _Rows:
             if kind_of(successor) != self.state_kind:
                 forms = [kinds.in_words(each) for each in (self.state_kind, kind_of(successor))]
                 raise NotCompilable(f"the initial state is {forms[0]}, but a next state is {forms[1]}")
-            code.require(code.compute(f"fcmp olt double {weight}, {literal(math.inf)}"))
+            code.require(code.real("fcmp olt", weight, literal(math.inf)))
             self._add(self.total, weight)
-            self._add(self.cost, code.compute(f"fmul double {weight}, {self._cost(parts[2])}"))
+            self._add(self.cost, code.real("fmul", weight, self._cost(parts[2])))
             self._entry(cells_of(code, successor, self.state_kind), weight, first_entry)
 
         def skip() -> None:
-            code.require(code.compute(f"fcmp oge double {weight}, {literal(-NOISE)}"))
+            code.require(code.real("fcmp oge", weight, literal(-NOISE)))
 
-        flow.branch(code, code.compute(f"fcmp ogt double {weight}, 0.0"), count, skip)
+        flow.branch(code, code.real("fcmp ogt", weight, "0.0"), count, skip)
 
     def _entry(self, successor: list[str], weight: str, first_entry: str) -> None:
         """File one weight. The program stops, without a trap, when the block is full."""
         code = self.code
         place = code.increase(self.weights)
-        code.require(code.integer("icmp slt", place, BLOCK_SIZE), otherwise="stop")
+        code.fork(code.integer("icmp slt", place, BLOCK_SIZE), otherwise="stop")
         code.write_row("%weights", place, [cell_of_float(code, weight)])
-
-        def begin_entry() -> None:
-            code.write_row("%successors", code.increase(self.entries), successor)
-            for local, cell in zip(self.last_successor, successor, strict=True):
-                code.store(local, cell)
-
         is_same = are_equal(code, successor, list(map(code.load, self.last_successor)))
         is_later = code.integer("icmp ne", code.load(self.entries), first_entry)
-        flow.branch(code, code.compute(f"and i1 {is_later}, {is_same}"), lambda: None, begin_entry)
+        with flow.Junction(code) as end:
+            end.leave_if(code.compute(f"and i1 {is_later}, {is_same}"))
+            code.write_row("%successors", code.increase(self.entries), successor)
+            code.store_all(self.last_successor, successor)
         code.write_row("%weights_to", code.integer("sub", code.load(self.entries), 1), [code.load(self.weights)])
 
 
@@ -249,7 +235,8 @@ class Translation:
         """If it `follows` a policy, the program expands only the chosen action of each state."""
         coder = Constants({})
         state_kind = kinds.kind_of_constant(initial)
-        if not _is_state(state_kind) or not kinds.width(state_kind):
+        cell_kinds = set(kinds.by_cell(state_kind))
+        if not cell_kinds or not cell_kinds <= {kinds.BOOL, kinds.INT, kinds.FLOAT, Word()}:
             raise NotCompilable(f"the initial state is {kinds.in_words(state_kind)}")
         coder.cells(initial, state_kind)
         writers = []
@@ -274,7 +261,7 @@ class Translation:
         def write(code: Code, row: str) -> None:
             state = values.from_cells(self.state_kind, code.read_row("%states", row, kinds.width(self.state_kind)))
             parameters = {name: values.constant(value) for name, value in rule.parameters.items()}
-            action = statements.call(code, "policy", Known(rule.function), [Known(self.model), state], parameters)
+            action = statements.call(code, "policy", Known(rule.function), Known(self.model), state, **parameters)
             if not isinstance(self.action_kind, Maybe):
                 action = values.present(code, action)
             if not fits(kind_of(action), self.action_kind):

@@ -7,7 +7,7 @@ whatever the number of threads. A state at which the compiled code traps is left
 
 from collections.abc import Hashable, Iterator, Sequence
 from contextlib import suppress
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 
@@ -30,32 +30,25 @@ _MOST_TRAPS = 200
 """And one more for every 50 states. Beyond that the interpreter alone is quicker."""
 
 
-class _Share(NamedTuple):
-    """A block, with the numbers of its successors and actions, or −1 for those that are not known yet."""
-
-    block: Block
-    found: Ints
-    codes: Ints
-
-    @classmethod
-    def empty(cls, size: int, state_width: int, action_width: int) -> "_Share":
-        widths = {"actions": (action_width,), "successors": (state_width,)}
-        arrays: dict[str, Any] = {
-            name: np.empty((size, *widths.get(name, ())), float if name in ("costs", "totals", "weights") else np.int64)
-            for name in Block._fields
-        }
-        arrays["counts"] = np.zeros(5, dtype=np.int64)
-        return cls(Block(**arrays), np.empty(size, dtype=np.int32), np.empty(size, dtype=np.int32))
+def _empty_block(size: int, state_width: int, action_width: int) -> Block:
+    widths = {"actions": (action_width,), "successors": (state_width,)}
+    arrays: dict[str, Any] = {
+        name: np.empty((size, *widths.get(name, ())), float if name in ("costs", "totals", "weights") else np.int64)
+        for name in Block._fields
+    }
+    return Block(**arrays)._replace(counts=np.zeros(5, dtype=np.int64))
 
 
 class _Worker:
     """One thread's copy of the programs, and what they write to."""
 
     def __init__(self, expand: Program, policy: Program | None, state_width: int, action_width: int) -> None:
-        self.share = _Share.empty(BLOCK_SIZE, state_width, action_width)
+        self.block = _empty_block(BLOCK_SIZE, state_width, action_width)
+        self.found = np.empty(BLOCK_SIZE, dtype=np.int32)
+        """The number of each of the block's successors, or −1 for one that is not known yet."""
         self.chosen = np.empty((BLOCK_SIZE, action_width), dtype=np.int64)
         self.chosen_count = np.zeros(1, dtype=np.int64)
-        self.expand = MachineCode(expand, self.chosen, *self.share.block)
+        self.expand = MachineCode(expand, self.chosen, *self.block)
         self.policy = MachineCode(policy, self.chosen, self.chosen_count) if policy else None
 
 
@@ -88,8 +81,6 @@ class _Search:
                 policy = translation.policy(follower.rule)
         threads = 1 if follower and not policy else thread_count()  # a policy in Python stays on this thread
         self.workers = [_Worker(translation.expand, policy, *self.widths) for _ in range(threads)]
-        self.action_sources: list[int] = []
-        """For each action, the first state that has it."""
         self.done = 0
         self.pairs = 0
         self.entries = 0
@@ -107,11 +98,11 @@ class _Search:
         """The states that one thread takes in a round, which are meant to fill half a block."""
 
     def _encoded(self, values: Sequence[Any], kind: Kind) -> Ints:
-        coder = self.translation.coder
-        rows = [coder.cells(value, kind) for value in values]
-        if [coder.value(iter(row), kind) for row in rows] != list(values):
+        cells = [self.translation.coder.cells(value, kind) for value in values]
+        rows = np.array(cells, dtype=np.int64).reshape(len(values), kinds.width(kind))
+        if np.isnan(rows.view(float)[:, kinds.float_cells(kind)]).any():
             raise NotCompilable("a state or an action holds NaN")
-        return np.array(rows, dtype=np.int64).reshape(len(values), kinds.width(kind))
+        return rows
 
     def _decoded(self, start: int, stop: int) -> list[Any]:
         words = [tuple(self.translation.coder.words)] * self.widths[0]
@@ -136,23 +127,16 @@ class _Search:
 
     def _fill(self, worker: _Worker, start: int, stop: int) -> bool:
         """Expand states into a worker's block, as far as it holds them. Return whether one of them trapped."""
-        block, found, _ = worker.share
+        block = worker.block
         block.counts[:] = 0
         count = self._choose(self.follower.rule, worker, start, stop) if self.follower else stop - start
         has_trapped = worker.expand.run(self.states.rows[start : start + count])
-        self.states.find(block.successors[: block.counts[2]], found)
+        self.states.find(block.successors[: block.counts[2]], worker.found)
         return has_trapped or (count < stop - start and block.counts[0] == count)
 
-    def _file(self, share: _Share) -> None:
-        block = share.block
+    def _file(self, block: Block, found: Ints) -> None:
         states, pairs, entries, _, outcomes = block.counts.tolist()
-        self.states.add(block.successors, share.found, entries)
-        share.codes[:pairs] = -1
-        self.actions.add(block.actions, share.codes, pairs)
-        if self.actions.count > len(self.action_sources):
-            codes, firsts = np.unique(share.codes[:pairs], return_index=True)
-            owners = np.searchsorted(block.pairs_to[:states], firsts[codes >= len(self.action_sources)], "right")
-            self.action_sources += (self.done + owners).tolist()
+        self.states.add(block.successors, found, entries)
         _grow(self.first, self.done + states + 1)
         _grow(self.seen_at, self.states.count)
         for by_pair in (self.codes, self.costs, self.indptr):
@@ -160,9 +144,10 @@ class _Search:
         for by_entry in (self.indices, self.data):
             _grow(by_entry, self.entries + entries)
         rows = (block.entries_to[:pairs], block.totals, block.weights_to, block.weights)
-        loops.merge(rows, share.found, self.seen_at, self.indptr[self.pairs :], self.indices, self.data)
+        loops.merge(rows, found, self.seen_at, self.indptr[self.pairs :], self.indices, self.data)
         np.add(block.pairs_to[:states], self.pairs, out=self.first[self.done + 1 : self.done + states + 1])
-        self.codes[self.pairs : self.pairs + pairs] = share.codes[:pairs]
+        self.codes[self.pairs : self.pairs + pairs] = -1
+        self.actions.add(block.actions, self.codes[self.pairs :], pairs)
         self.costs[self.pairs : self.pairs + pairs] = block.costs[:pairs]
         self.done += states
         self.pairs += pairs
@@ -177,8 +162,7 @@ class _Search:
         successors = [successor for pair in pairs for successor in pair.weights]
         if any(kinds.kind_of_constant(each) != self.translation.state_kind for each in successors):
             raise NotCompilable(f"after {state!r} a state takes another form")
-        share = _Share.empty(len(successors), *self.widths)
-        block = share.block
+        block = _empty_block(len(successors), *self.widths)
         block.counts[:] = 1, len(pairs), len(successors), len(successors), self.interpreter.outcomes
         block.pairs_to[0] = len(pairs)
         block.actions[: len(pairs)] = self._encoded([pair.action for pair in pairs], self.translation.action_kind)
@@ -188,8 +172,7 @@ class _Search:
         block.successors[:] = self._encoded(successors, self.translation.state_kind)
         block.weights_to[:] = np.arange(1, len(successors) + 1)
         block.weights[:] = [weight for pair in pairs for weight in pair.weights.values()]
-        share.found[:] = -1
-        self._file(share)
+        self._file(block, self.states.find(block.successors))
 
     def _round(self) -> None:
         start = self.done
@@ -202,10 +185,10 @@ class _Search:
 
         traps = fill(0, 1) if count == 1 else [each for part in in_parallel(fill, count, 1e9) for each in part]
         self.depth += cuts[-1] == start + waiting
-        for thread, has_trapped in enumerate(traps):
-            self._file(self.workers[thread].share)
-            states, _, _, weights, _ = self.workers[thread].share.block.counts.tolist()
-            if self.done < cuts[thread + 1]:
+        for worker, stop, has_trapped in zip(self.workers, cuts[1:], traps, strict=False):
+            self._file(worker.block, worker.found)
+            states, _, _, weights, _ = worker.block.counts.tolist()
+            if self.done < stop:
                 if has_trapped or not states:
                     self._file_interpreted()
                 self.traps += has_trapped
@@ -233,16 +216,20 @@ class _Search:
         return Rows(self._state_labels(), actions, first, codes, costs, indptr, indices, data, self.outcomes)
 
     def _action_labels(self) -> list[Hashable]:
-        """Each action as Python first gives it, which tells 1 from 1.0 and from True."""
-        labels = []
-        offered: dict[Hashable, Hashable] = {}
-        for code, source in enumerate(self.action_sources):
-            if not code or source != self.action_sources[code - 1]:
-                offered = {action: action for action in self.interpreter.actions(self._state(source))}
-            action = self.translation.coder.value(iter(self.actions.rows[code].tolist()), self.translation.action_kind)
-            if action not in offered:
-                raise NotCompilable(kinds.DISAGREEMENT)
-            labels.append(offered[action])
+        """Each action as Python first gives it, which tells 1 from 1.0 and from True.
+
+        Actions are numbered in order of appearance, so the highest code up to each state tells where each is new.
+        """
+        highest_so_far = np.maximum.accumulate(np.maximum.reduceat(self.codes, self.first[:-1]))
+        labels: list[Hashable] = []
+        while len(labels) < self.actions.count:
+            source = int(highest_so_far.searchsorted(np.int32(len(labels))))
+            offered = {action: action for action in self.interpreter.actions(self._state(source))}
+            for row in self.actions.rows[len(labels) : highest_so_far[source] + 1].tolist():
+                action = self.translation.coder.value(iter(row), self.translation.action_kind)
+                if action not in offered:
+                    raise NotCompilable(kinds.DISAGREEMENT)
+                labels.append(offered[action])
         return labels
 
     def _state_labels(self) -> Labels:

@@ -2,14 +2,13 @@
 
 import operator
 from collections.abc import Callable, Hashable, Sequence
-from dataclasses import replace
 
 import numpy as np
 
 from mdpcheck.model.compiler import arithmetic, flow, kinds, values
-from mdpcheck.model.compiler.code import ROOM, Code
-from mdpcheck.model.compiler.kinds import INT, LONGEST_RECORD, Array, Kind, NotCompilable, Span
-from mdpcheck.model.compiler.values import Held, Known, Record, Stream, Value, as_integer, kind_of, present, to_cells
+from mdpcheck.model.compiler.code import ROOM, Code, Flag
+from mdpcheck.model.compiler.kinds import INT, LONGEST_RECORD, Array, NotCompilable, Span
+from mdpcheck.model.compiler.values import NONE, Held, Known, Record, Stream, Value, as_integer, kind_of, present
 
 _LONGEST_UNROLLED = 8
 _START, _LENGTH, _ROOM = range(3)
@@ -27,12 +26,18 @@ def known_length(value: Value) -> int | None:
     return None
 
 
+def likely_length(iterable: Value) -> int | None:
+    if isinstance(iterable, Held) and isinstance(iterable.kind, Array):
+        return iterable.kind.likely_length
+    return known_length(iterable)
+
+
 def _held(code: Code, value: Value) -> tuple[Array | Span, list[str]]:
     """The kind and the cells of a table, a list or a range."""
     kind = kind_of(value)
     if not isinstance(kind, Array | Span):
         raise NotCompilable(f"{kinds.in_words(kind)} is used as a sequence")
-    return kind, to_cells(code, value, kind)
+    return kind, values.to_cells(code, value, kind)
 
 
 def _header(code: Code, address: str, field: int) -> str:
@@ -49,6 +54,10 @@ def length(code: Code, sequence: Value) -> Value:
         return Known(known, is_literal=isinstance(sequence, Record))
     kind, cells = _held(code, sequence)
     return Held(INT, [cells[2] if isinstance(kind, Span) else code.load(_header(code, cells[0], _LENGTH))])
+
+
+def length_cell(code: Code, sequence: Value) -> str:
+    return as_integer(code, length(code, sequence))
 
 
 def new_range(code: Code, *arguments: Value) -> Value:
@@ -93,7 +102,7 @@ def is_numpy(sequence: Value) -> bool:
 def _place(code: Code, sequence: Value, index: Value) -> str:
     """An index counted from the start, with a trap where it is out of range. To NumPy a bool is no index."""
     cell = as_integer(code, index, kinds.INTEGERS) if is_numpy(sequence) else as_integer(code, index)
-    count = as_integer(code, length(code, sequence))
+    count = length_cell(code, sequence)
     place = code.integer("add", cell, code.select(code.integer("icmp slt", cell, 0), count, 0))
     code.require(code.integer("icmp ult", place, count))
     return place
@@ -128,12 +137,12 @@ def sliced(code: Code, sequence: Value, start: Value, stop: Value, step: Value) 
         if isinstance(sequence, Known) and known_length(sequence) is not None:
             return values.constant(sequence.value[slice(*ends)])
     kind = kind_of(sequence)
-    if not isinstance(kind, Array) or not kind.is_constant or kind.makers or step is not flow.NONE:
+    if not isinstance(kind, Array) or not kind.is_constant or kind.makers or step is not NONE:
         raise NotCompilable("a list is sliced, or a tuple between ends that vary")
-    (address,) = to_cells(code, sequence, kind)
-    count = length(code, sequence)
-    first = "0" if start is flow.NONE else _clipped(code, as_integer(code, start), as_integer(code, count))
-    last = _clipped(code, as_integer(code, count if stop is flow.NONE else stop), as_integer(code, count))
+    (address,) = values.to_cells(code, sequence, kind)
+    count = length_cell(code, sequence)
+    first = "0" if start is NONE else _clipped(code, as_integer(code, start), count)
+    last = count if stop is NONE else _clipped(code, as_integer(code, stop), count)
     size = code.select(code.integer("icmp sgt", last, first), code.integer("sub", last, first), 0)
     offset = code.integer("mul", first, kinds.width(kind.item))
     view = code.allocate(3)
@@ -161,19 +170,27 @@ def in_step(code: Code, sequences: Sequence[Value], consume: Callable[[list[Valu
     def turn(end: flow.Junction) -> None:
         place = code.increase(counter)
         for sequence in sequences:
-            end.leave_unless(code.integer("icmp slt", place, as_integer(code, length(code, sequence))))
+            end.leave_unless(code.integer("icmp slt", place, length_cell(code, sequence)))
         consume([item_at(code, sequence, place) for sequence in sequences])
 
     flow.loop(code, turn)
 
 
-def for_each(code: Code, iterable: Value, consume: Callable[[Value], object]) -> None:
+def for_each(code: Code, iterable: Value, consume: values.Consumer) -> None:
     if isinstance(iterable, Stream):
         iterable.run(consume)
     elif isinstance(iterable, Known) and type(iterable.value) is dict:
         for_each(code, values.constant(tuple(iterable.value)), consume)
     else:
         in_step(code, [present(code, iterable)], lambda items: consume(items[0]))
+
+
+def any_of(code: Code, iterable: Value, test: Callable[[Value], Flag]) -> Value:
+    """Whether an item passes the test. The loop stops at the first that does."""
+    with flow.Junction(code) as end:
+        for_each(code, iterable, lambda each: end.leave_if(test(each), values.TRUE))
+        end.jump(values.FALSE)
+    return end.result
 
 
 def fold(code: Code, iterable: Value, start: Value, combine: Callable[[Value, Value], Value]) -> Value:
@@ -215,7 +232,7 @@ def parts(code: Code, iterable: Value, expected: int | None = None) -> list[Valu
         count = kind.likely_length if expected is None and isinstance(kind, Array) else expected
         if count is None:
             raise NotCompilable("the length of a tuple varies")
-        code.require(code.integer("icmp eq", as_integer(code, length(code, iterable)), count))
+        code.require(code.integer("icmp eq", length_cell(code, iterable), count))
     if count > 2 * LONGEST_RECORD:
         raise NotCompilable(f"a tuple has {count} items")
     return [item(code, iterable, Known(place, is_literal=True)) for place in range(count)]
@@ -227,7 +244,7 @@ def new_list(code: Code, maker: Hashable, likely_length: int | None = None, item
     address = code.allocate(3 + room * kinds.width(item_kind))
     code.write_row(_header(code, address, 0), 0, [code.integer("add", address, 3), str(len(items)), str(room)])
     for place, each in enumerate(items):
-        code.write_row(_items(code, address), place, to_cells(code, each, item_kind))
+        code.write_row(_items(code, address), place, values.to_cells(code, each, item_kind))
     return Held(Array(list, item_kind, False, frozenset({maker}), likely_length), [address])
 
 
@@ -235,7 +252,7 @@ def list_of(code: Code, maker: Hashable, *iterables: Value, likely_length: int |
     """A new list of the items of all these."""
     made = new_list(code, maker, likely_length)
     for iterable in iterables:
-        for_each(code, iterable, lambda each: append(code, made, each))
+        extend(code, made, iterable)
     return made
 
 
@@ -244,10 +261,10 @@ def _cells_to_store(code: Code, target: Value, value: Value) -> tuple[str, list[
     kind = kind_of(target)
     if not isinstance(kind, Array) or kind.is_constant:
         raise NotCompilable("it changes something other than a list of its own making")
-    wider: Kind | None = kinds.join_all([kind.item, kind_of(value)])
+    wider = kinds.join_all([kind.item, kind_of(value)])
     if wider != kind.item:
         code.widen_lists(kind.makers, wider)
-    return to_cells(code, target, kind)[0], to_cells(code, value, wider)
+    return values.to_cells(code, target, kind)[0], values.to_cells(code, value, wider)
 
 
 def set_item(code: Code, target: Value, index: Value, value: Value) -> None:
@@ -255,21 +272,21 @@ def set_item(code: Code, target: Value, index: Value, value: Value) -> None:
     code.write_row(_items(code, address), _place(code, target, index), cells)
 
 
-def append(code: Code, target: Value, value: Value) -> Value:
+def append(code: Code, target: Value, value: Value) -> None:
     address, cells = _cells_to_store(code, target, value)
     count = code.load(_header(code, address, _LENGTH))
-
-    def move() -> None:
+    with flow.when(code, code.integer("icmp eq", count, code.load(_header(code, address, _ROOM)))):
         code.require(code.integer("icmp ult", count, ROOM))
         size = code.integer("mul", count, len(cells))
         start = code.allocate(code.integer("mul", size, 4))
         code.copy(_items(code, address), code.at("%memory", start), size)
         code.write_row(_header(code, address, 0), 0, [start, count, code.integer("mul", count, 4)])
-
-    flow.branch(code, code.integer("icmp eq", count, code.load(_header(code, address, _ROOM))), move)
     code.write_row(_items(code, address), count, cells)
     code.store(_header(code, address, _LENGTH), code.integer("add", count, 1))
-    return flow.NONE
+
+
+def extend(code: Code, target: Value, iterable: Value) -> None:
+    for_each(code, iterable, lambda each: append(code, target, each))
 
 
 def is_list(value: Value) -> bool:
@@ -287,12 +304,11 @@ def operate(code: Code, function: arithmetic.Operator, left: Value, right: Value
     times = max(right.value, 0) if isinstance(right, Known) and type(right.value) is int else None
     if function is operator.mul and is_tuple(left) and times is not None and times <= LONGEST_RECORD:
         return Record(tuple, parts(code, left) * times)
-    if function is operator.mul and is_list(left) and isinstance(left, Held) and isinstance(left.kind, Array):
+    if function is operator.mul and is_list(left) and isinstance(left, Held):
         values.number_kind(right)
         as_integer(code, right, frozenset({int}))
-        made = new_list(code, maker)
-        for_each(code, new_range(code, right), lambda _: for_each(code, left, lambda each: append(code, made, each)))
-        likely = None if times is None or left.kind.likely_length is None else times * left.kind.likely_length
-        assert isinstance(made.kind, Array)
-        return Held(replace(made.kind, likely_length=likely), made.cells)
+        once = likely_length(left)
+        made = new_list(code, maker, None if times is None or once is None else times * once)
+        for_each(code, new_range(code, right), lambda _: extend(code, made, left))
+        return made
     return arithmetic.apply(code, function, left, right)

@@ -2,7 +2,8 @@
 
 import ast
 import inspect
-from collections.abc import Callable, Iterable, Sequence
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
 from functools import _lru_cache_wrapper, partial
 from types import BuiltinFunctionType, FunctionType, MethodType
 
@@ -10,23 +11,28 @@ from mdpcheck.model.compiler import attributes, flow, functions, kinds, sequence
 from mdpcheck.model.compiler.code import Code
 from mdpcheck.model.compiler.expressions import OPERATORS, Scope, refusal
 from mdpcheck.model.compiler.kinds import NotCompilable
-from mdpcheck.model.compiler.values import Known, Record, Routine, Stream, Value, constant
+from mdpcheck.model.compiler.values import NONE, Consumer, Known, Record, Routine, Stream, Value, constant
 
 _DEEPEST = 20
+_Jumps = dict[type, flow.Junction]
+"""Where `return`, `break` and `continue` go."""
 
 
-def call(code: Code, node: object, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
+def site_at(code: Code, node: Hashable) -> attributes.Site:
+    return attributes.Site(code, node, partial(call, code, node))
+
+
+def call(code: Code, node: Hashable, callee: Value, /, *arguments: Value, **keywords: Value) -> Value:
     """Write a call of a user's function, of a class of records, or of one of the allowed functions."""
     if isinstance(callee, Routine):
-        return callee.call(arguments, keywords)
+        return callee.call(*arguments, **keywords)
     if not isinstance(callee, Known):
         raise NotCompilable("it calls a function that varies")
     function = callee.value
     if type(function) is MethodType:
-        return call(code, node, Known(function.__func__), [constant(function.__self__), *arguments], keywords)
+        return call(code, node, Known(function.__func__), constant(function.__self__), *arguments, **keywords)
     if type(function) in (type, FunctionType, BuiltinFunctionType) and function in functions.ALLOWED:
-        site = attributes.Site(code, node, lambda *inner: call(code, node, *inner))
-        return functions.ALLOWED[function](site, *arguments, **keywords)
+        return functions.ALLOWED[function](site_at(code, node), *arguments, **keywords)
     if type(function) is _lru_cache_wrapper:
         return _remembered(function, arguments, keywords)
     if type(function) is FunctionType:
@@ -42,7 +48,7 @@ def call(code: Code, node: object, callee: Value, arguments: list[Value], keywor
     raise NotCompilable(f"it calls {getattr(function, '__name__', type(function).__name__)}")
 
 
-def _remembered(function: Callable[..., object], arguments: list[Value], keywords: dict[str, Value]) -> Value:
+def _remembered(function: Callable[..., object], arguments: Sequence[Value], keywords: dict[str, Value]) -> Value:
     """A call of a function under `functools.cache`. With the same arguments in every state, it is a constant."""
 
     def known(argument: Value) -> object:
@@ -64,7 +70,7 @@ def _defaults(definition: syntax.Definition, last_ones: Sequence[Value]) -> dict
 
 
 def _bound(
-    parameters: ast.arguments, defaults: dict[str, Value], arguments: list[Value], keywords: dict[str, Value]
+    parameters: ast.arguments, defaults: dict[str, Value], arguments: Sequence[Value], keywords: dict[str, Value]
 ) -> dict[str, Value]:
     """The value of each parameter, the positional ones first."""
     names = _positional(parameters)
@@ -86,44 +92,41 @@ def _enter(
         code.visit(function.__code__.co_filename, getattr(refused, "lineno", definition.lineno))
         raise refusal(refused)
 
-    def run(consume: Callable[[Value], object] | None = None) -> Value:
-        frame = Frame(code, function, syntax.local_names(definition), outer)
-        return frame.run(definition, given, consume)
+    def run(consume: Consumer | None = None) -> Value:
+        return Frame(code, function, syntax.local_names(definition), outer, consume).run(definition, given)
 
     return Stream(run) if syntax.is_generator(definition) else run()
 
 
+@dataclass(eq=False)
 class Frame(Scope):
     """One call of a function."""
 
-    def __init__(self, code: Code, function: FunctionType, names: Iterable[str], outer: Scope | None) -> None:
-        super().__init__(code, function, names, outer)
-        self._returns = flow.Junction(code)
-        self._consume: Callable[[Value], object] | None = None
-        self._first_parameter = ""
-        self._passed_on: frozenset[str] = frozenset()
-        self._generators: dict[str, Stream] = {}
-        """Those that wait in a variable for their one use."""
+    consume: Consumer | None = None
+    """In a generator, it writes the code for each `yield`."""
+    _first_parameter: str = ""
+    _passed_on: frozenset[str] = frozenset()
+    _generators: dict[str, Stream] = field(default_factory=dict)
+    """Those that wait in a variable for their one use."""
 
-    def run(
-        self, definition: syntax.Definition, given: dict[str, Value], consume: Callable[[Value], object] | None
-    ) -> Value:
-        """Write the body. That of a generator has the code of `consume` at each `yield`."""
+    def run(self, definition: syntax.Definition, given: dict[str, Value]) -> Value:
+        """Write the body, and return its result."""
         code = self.code
         if code.depth == _DEEPEST:
             raise NotCompilable("a function calls itself")
-        self._consume = consume
         self._first_parameter = next(iter(_positional(definition.args)), "")
         for name, value in given.items():
             self.bind(name, value)
         self._passed_on = syntax.names_passed_on(definition)
         code.depth += 1
-        self._returns.after(lambda: self._statements(syntax.body_of(definition), None))
-        code.depth -= 1
-        result = self._returns.enter()
-        if not isinstance(result, Stream | Routine):  # which may yet read the variables
+        try:
+            with flow.Junction(code) as end:
+                self._statements(syntax.body_of(definition), {ast.Return: end})
+        finally:
+            code.depth -= 1
+        if not isinstance(end.result, Stream | Routine):  # which may yet read the variables
             self.forget()
-        return result
+        return end.result
 
     def bind(self, name: str, value: Value) -> None:
         self._generators.pop(name, None)
@@ -135,39 +138,34 @@ class Frame(Scope):
     def read(self, name: str) -> Value:
         return self._generators.pop(name, None) or super().read(name)
 
-    def call(self, node: ast.AST, callee: Value, arguments: list[Value], keywords: dict[str, Value]) -> Value:
-        return call(self.code, node, callee, arguments, keywords)
+    def site(self, node: ast.AST) -> attributes.Site:
+        return site_at(self.code, node)
 
     def define(self, definition: syntax.Definition) -> Value:
         if getattr(definition, "decorator_list", None) or definition.args.kwonlyargs:
             raise refusal(definition)
         defaults = _defaults(definition, Record(tuple, [self.value(each) for each in definition.args.defaults]).parts)
 
-        def enter(arguments: list[Value], keywords: dict[str, Value]) -> Value:
+        def enter(*arguments: Value, **keywords: Value) -> Value:
             given = _bound(definition.args, defaults, arguments, keywords)
             return _enter(self.code, self.function, definition, self, given)
 
         return Routine(enter)
 
-    def parent_of_self(self, node: ast.AST) -> Callable[[str], Value]:
+    def inherited(self, node: ast.Attribute) -> Value:
         if self.outer is not None or not self._first_parameter:
             raise refusal(node)
         builtin, cls, instance = map(self.read, ("super", "__class__", self._first_parameter))
         if not (isinstance(builtin, Known) and isinstance(cls, Known) and isinstance(instance, Known)):
             raise refusal(node)
         bases = type(instance.value).__mro__
+        members = [vars(base)[node.attr] for base in bases[bases.index(cls.value) + 1 :] if node.attr in vars(base)]
+        found = attributes.of_class(self.site(node), instance, bases[0], members[0]) if members else None
+        if found is None or builtin.value is not super:
+            raise refusal(node)
+        return found
 
-        def read(name: str) -> Value:
-            members = [vars(base)[name] for base in bases[bases.index(cls.value) + 1 :] if name in vars(base)]
-            found = attributes.of_class(self.site(node), instance, bases[0], members[0]) if members else None
-            if found is None or builtin.value is not super:
-                raise refusal(node)
-            return found
-
-        return read
-
-    def _statements(self, nodes: list[ast.stmt], jumps: dict[type, flow.Junction] | None) -> None:
-        """`jumps` says where `break` and `continue` go."""
+    def _statements(self, nodes: list[ast.stmt], jumps: _Jumps) -> None:
         for node in nodes:
             self.code.visit(self.function.__code__.co_filename, node.lineno)
             self._statement(node, jumps)
@@ -179,7 +177,7 @@ class Frame(Scope):
             return flow.branch(self.code, flag, lambda: self._as_list(node.body), lambda: self._as_list(node.orelse))
         return sequences.list_of(self.code, "returned", self.value(node))
 
-    def _statement(self, node: ast.stmt, jumps: dict[type, flow.Junction] | None) -> None:
+    def _statement(self, node: ast.stmt, jumps: _Jumps) -> None:
         code = self.code
         match node:
             case ast.Assign(targets, expression):
@@ -193,10 +191,10 @@ class Frame(Scope):
                     self.assign(target, self.value(annotated))
             case ast.AugAssign(_, op) if type(op) in OPERATORS:
                 self._update(node)
-            case ast.Expr(ast.Yield(yielded)) if self._consume:
-                self._consume(self.value(yielded) if yielded else flow.NONE)
-            case ast.Expr(ast.YieldFrom(iterable)) if self._consume:
-                sequences.for_each(code, self.value(iterable), self._consume)
+            case ast.Expr(ast.Yield(yielded)) if self.consume:
+                self.consume(self.value(yielded) if yielded else NONE)
+            case ast.Expr(ast.YieldFrom(iterable)) if self.consume:
+                sequences.for_each(code, self.value(iterable), self.consume)
             case ast.Expr(expression):
                 self.value(expression)
             case ast.If(test, body, rest):
@@ -204,16 +202,16 @@ class Frame(Scope):
                 flow.branch(code, flag, lambda: self._statements(body, jumps), lambda: self._statements(rest, jumps))
             case ast.For() | ast.While():
                 self._loop(node, jumps)
-            case ast.Break() | ast.Continue() if jumps:
+            case ast.Break() | ast.Continue():
                 jumps[type(node)].jump()
             case ast.Return(ast.expr() as listed) if code.returns_lists and code.depth == 1:
-                self._returns.jump(self._as_list(listed))
+                jumps[ast.Return].jump(self._as_list(listed))
             case ast.Return(returned):
-                self._returns.jump(self.value(returned) if returned else flow.NONE)
+                jumps[ast.Return].jump(self.value(returned) if returned else NONE)
             case ast.Raise():
                 code.trap()
             case ast.Assert(test):
-                flow.branch(code, self.test(test), lambda: None, code.trap)
+                code.require(self.test(test))
             case ast.FunctionDef(name):
                 self.bind(name, self.define(node))
             case ast.Pass():
@@ -238,14 +236,10 @@ class Frame(Scope):
         else:
             raise refusal(node)
 
-    def _loop(self, node: ast.For | ast.While, outer_jumps: dict[type, flow.Junction] | None) -> None:
-        code = self.code
-        after_loop = flow.Junction(code)
-
+    def _loop(self, node: ast.For | ast.While, jumps: _Jumps) -> None:
         def body() -> None:
-            after_turn = flow.Junction(code)
-            after_turn.after(lambda: self._statements(node.body, {ast.Break: after_loop, ast.Continue: after_turn}))
-            after_turn.enter()
+            with flow.Junction(self.code) as after_turn:
+                self._statements(node.body, jumps | {ast.Break: after_loop, ast.Continue: after_turn})
 
         def turn_of_for(target: ast.expr, item: Value) -> None:
             self.assign(target, item)
@@ -255,12 +249,9 @@ class Frame(Scope):
             end.leave_unless(self.test(test))
             body()
 
-        def whole() -> None:
+        with flow.Junction(self.code) as after_loop:
             if isinstance(node, ast.For):
-                sequences.for_each(code, self.value(node.iter), partial(turn_of_for, node.target))
+                sequences.for_each(self.code, self.value(node.iter), partial(turn_of_for, node.target))
             else:
-                flow.loop(code, partial(turn_of_while, node.test))
-            self._statements(node.orelse, outer_jumps)
-
-        after_loop.after(whole)
-        after_loop.enter()
+                flow.loop(self.code, partial(turn_of_while, node.test))
+            self._statements(node.orelse, jumps)

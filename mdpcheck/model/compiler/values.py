@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 from mdpcheck.model.compiler import kinds
-from mdpcheck.model.compiler.code import Code
+from mdpcheck.model.compiler.code import Code, Flag
 from mdpcheck.model.compiler.constants import EXACT
 from mdpcheck.model.compiler.kinds import Array, Kind, Maybe, NotCompilable, Number, Product
 
@@ -45,7 +45,7 @@ class Record:
 class Stream:
     """A generator or the like. `run(consume)` writes its code, with that of `consume(item)` wherever it yields."""
 
-    run: Callable[[Callable[["Value"], object]], object]
+    run: Callable[["Consumer"], object]
     is_iterator: bool = True
     items: "tuple[Any, ...] | None" = None
     """All that it yields, if that is the same in every state."""
@@ -53,12 +53,16 @@ class Stream:
 
 @dataclass(eq=False)
 class Routine:
-    """A bound method or an inner function. `call(arguments, keywords)` writes the code of one call."""
+    """A bound method or an inner function. `call` takes the values of its arguments, and writes one call."""
 
-    call: Callable[[list["Value"], dict[str, "Value"]], "Value"]
+    call: Callable[..., "Value"]
 
 
 Value = Known | Held | Record | Stream | Routine
+Consumer = Callable[[Value], object]
+NONE = Known(None, is_literal=True)
+TRUE = Known(True, is_literal=True)
+FALSE = Known(False, is_literal=True)
 
 
 def require_reusable(value: Value) -> None:
@@ -176,13 +180,13 @@ def cell_of_float(code: Code, operand: str) -> str:
     return code.compute(f"bitcast double {operand} to i64")
 
 
-def from_flag(code: Code, flag: str | bool, kind: Number = kinds.BOOL) -> Value:
+def from_flag(code: Code, flag: Flag, kind: Number = kinds.BOOL) -> Value:
     if isinstance(flag, bool):
         return Known(flag, is_literal=True)
     return Held(kind, [code.compute(f"zext i1 {flag} to i64")])
 
 
-def select(code: Code, flag: str | bool, chosen: Value, otherwise: Value) -> Value:
+def select(code: Code, flag: Flag, chosen: Value, otherwise: Value) -> Value:
     """One of two values that have both been computed."""
     if isinstance(flag, bool):
         return chosen if flag else otherwise
