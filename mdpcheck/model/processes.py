@@ -19,7 +19,7 @@ from contextlib import contextmanager, suppress
 from functools import cache
 from itertools import compress
 from multiprocessing.connection import Connection, Pipe
-from typing import Any, NamedTuple, NoReturn, Self
+from typing import Any, NamedTuple, NoReturn
 
 import numpy as np
 
@@ -73,13 +73,6 @@ def _send(connection: Connection, message: object) -> None:
     connection.send_bytes(stream.getbuffer())
 
 
-class _Request(NamedTuple):
-    """The states to expand, by the process's own numbers. Those that it has not met come first, to be numbered."""
-
-    unknown: list[Hashable]
-    states: list[int]
-
-
 class _Reply(NamedTuple):
     """The rows of each state, and all that the process has added to its table for them."""
 
@@ -91,21 +84,22 @@ class _Reply(NamedTuple):
     columns: dict[str, "array[Any]"]
 
 
-def _reply_to(request: _Request, source: RowSource, follower: Follower | None) -> _Reply:
+def _reply_to(source: RowSource, follower: Follower | None, unknown: list[Hashable], asked: list[int]) -> _Reply:
+    """Number the states that this process has not met, and expand those that are asked for by its own numbers."""
     table = source.table
-    for state in request.unknown:
+    for state in unknown:
         table.states[state]
     state_count = len(table.states)
     action_count = len(table.actions)
     row_count = len(table)
     sizes = {name: len(getattr(table, name)) for name in _COLUMNS}
-    rows = [source.rows_of(state, follower) for state in request.states]
+    rows = [source.rows_of(state, follower) for state in asked]
     states = table.states.in_order[state_count:]
     actions = table.actions.in_order[action_count:]
     if identity_parts((*states, *actions)):  # a copy of such a part would not equal it
         raise NeedsOneProcess
     columns = {name: getattr(table, name)[size:] for name, size in sizes.items()}
-    is_lasting = [follower is None and source.lasting_rows_of(state) is not None for state in request.states]
+    is_lasting = [follower is None and source.lasting_rows_of(state) is not None for state in asked]
     return _Reply(rows, is_lasting, states, actions, table.indptr[row_count + 1 :], columns)
 
 
@@ -115,7 +109,7 @@ def _serve(connection: Connection, source: RowSource, follower: Follower | None)
         gc.freeze()  # a collection would copy the parent's pages, and might finalise its objects
         effects = SideEffects(source.interpreter.model)
         while (request := connection.recv()) is not None:
-            _send(connection, _reply_to(request, source, follower))
+            _send(connection, _reply_to(source, follower, *request))
         connection.send(effects.have_occurred())
     finally:
         os._exit(0)
@@ -149,9 +143,9 @@ class _Process:
         for state in unknown:
             self._add_state(state)
         values = [self._table.states.in_order[state] for state in unknown]
-        _send(self.connection, _Request(values, [self._own_numbers.get(state, state) for state in states]))
+        _send(self.connection, (values, [self._own_numbers.get(state, state) for state in states]))
 
-    def answer(self) -> dict[int, list[int]]:
+    def answer(self) -> list[list[int]]:
         """Add its new rows to the parent's table, and return the rows of each state that it was asked for."""
         table = self._table
         reply: _Reply = self.connection.recv()
@@ -166,14 +160,14 @@ class _Process:
             values = np.take(as_numpy(renumbering[name]), as_numpy(column)) if name in renumbering else column
             getattr(table, name).frombytes(values.tobytes())
         renumbered = self._rows.__getitem__
-        found = {state: list(map(renumbered, rows)) for state, rows in zip(self._asked, reply.rows, strict=True)}
-        self.lasting_states.update(compress(found.items(), reply.is_lasting))
+        found = [list(map(renumbered, rows)) for rows in reply.rows]
+        self.lasting_states.update(compress(zip(self._asked, found, strict=True), reply.is_lasting))
         return found
 
 
 @contextmanager
 def _exchange() -> Iterator[None]:
-    """An exchange fails if a process has ended, or if a state cannot be pickled."""
+    """An exchange fails if no process can be forked, if one has ended, or if a state cannot be pickled."""
     try:
         yield
     except MemoryError:
@@ -183,31 +177,24 @@ def _exchange() -> Iterator[None]:
 
 
 class Processes:
-    """A context in which forked processes compute rows. Raises NeedsOneProcess where they cannot."""
+    """Forked processes that compute rows, from `start` to `close`. Raises NeedsOneProcess where they cannot."""
 
     def __init__(self, source: RowSource, follower: Follower | None) -> None:
         self._source = source
         self._follower = follower
         self._first_row = len(source.table)
-        self._processes: list[_Process] = []
-        self._turns = 0
-        self._asked: deque[tuple[_Process, list[int]]] = deque()
+        self.all: list[_Process] = []
+        self.busy: deque[_Process] = deque()
+        """Those that have an answer to give, in the order in which they were asked."""
+        self.idle: deque[_Process] = deque()
 
-    def __len__(self) -> int:
-        return len(self._processes)
-
-    def __enter__(self) -> Self:
+    @_exchange()
+    def start(self) -> None:
         _classes.cache_clear()
         _classes()
-        try:
-            for _ in range(min(thread_count(), _MOST_PROCESSES)):
-                self._fork()
-        except BaseException as error:
-            self.__exit__()
-            if isinstance(error, OSError):  # the system allows no more processes
-                raise NeedsOneProcess from error
-            raise
-        return self
+        for _ in range(min(thread_count(), _MOST_PROCESSES)):
+            self._fork()
+        self.idle.extend(self.all)
 
     def _fork(self) -> None:
         """Ctrl-C is for the parent alone, which then ends the processes."""
@@ -217,51 +204,44 @@ class Processes:
             with warnings.catch_warnings(action="ignore"):  # about other threads, whose locks the process never takes
                 identity = os.fork()
             if identity == 0:
-                for connection in (ours, *(process.connection for process in self._processes)):
+                for connection in (ours, *(process.connection for process in self.all)):
                     connection.close()
                 _serve(theirs, self._source, self._follower)
             theirs.close()
-            self._processes.append(_Process(identity, ours, self._source.table))
+            self.all.append(_Process(identity, ours, self._source.table))
         finally:
             signal.pthread_sigmask(signal.SIG_SETMASK, blocked)
 
-    def __exit__(self, *error: object) -> None:
-        for process in self._processes:
+    def close(self) -> None:
+        for process in self.all:
             process.connection.close()
             with suppress(ProcessLookupError, ChildProcessError):
                 os.kill(process.identity, signal.SIGKILL)
                 os.waitpid(process.identity, 0)
         _classes.cache_clear()
 
-    @property
-    def busy(self) -> int:
-        """How many have an answer to give."""
-        return len(self._asked)
-
+    @_exchange()
     def ask(self, states: list[int]) -> None:
-        """Give the next process, which must not be busy, a run of states. These share most of their successors."""
-        process = self._processes[self._turns % len(self)]
-        self._turns += 1
-        with _exchange():
-            process.ask([state for state in states if self._follower or not self._source.lasting_rows_of(state)])
-        self._asked.append((process, states))
+        """Give an idle process a run of states. These share most of their successors."""
+        process = self.idle.popleft()
+        self.busy.append(process)
+        process.ask(states)
 
+    @_exchange()
     def answer(self) -> list[list[int]]:
         """The rows of each state of the oldest run."""
-        process, states = self._asked.popleft()
-        with _exchange():
-            found = process.answer()
-        return [found.get(state) or self._source.rows_of(state, None) for state in states]
+        process = self.busy.popleft()
+        self.idle.append(process)
+        return process.answer()
 
+    @_exchange()
     def commit(self) -> None:
         """Keep the rows for later builds, unless the model has had a side effect."""
         while self.busy:
             self.answer()
-        with _exchange():
-            for process in self._processes:
-                process.connection.send(None)
-            has_effects = any(process.connection.recv() for process in self._processes)
-        if has_effects:
+        for process in self.all:
+            process.connection.send(None)
+        if any(process.connection.recv() for process in self.all):
             raise NeedsOneProcess
-        lasting = {state: rows for process in self._processes for state, rows in process.lasting_states.items()}
+        lasting = {state: rows for process in self.all for state, rows in process.lasting_states.items()}
         self._source.remember(range(self._first_row, len(self._source.table)), lasting)

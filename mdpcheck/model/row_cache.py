@@ -171,7 +171,8 @@ class RowSource:
         table = self.table
         if self.cache.remembers:
             for state, own_rows in lasting_states.items():
-                self.cache.lasting_states[state] = (self._number, own_rows)
+                if not self.lasting_rows_of(state):
+                    self.cache.lasting_states[state] = (self._number, own_rows)
             for row in rows:
                 known = self._own_rows if table.lasts_from[row] < 0 else self.cache.lasting_rows
                 known[table.owners[row]][table.actions.in_order[table.codes[row]]] = row

@@ -2,14 +2,14 @@
 
 from array import array
 from collections.abc import Callable, Hashable
-from contextlib import suppress
+from contextlib import closing, suppress
 
 import numpy as np
 
 from mdpcheck.errors import TooLargeError
-from mdpcheck.model import processes
 from mdpcheck.model.labels import Labels
 from mdpcheck.model.policies import Follower
+from mdpcheck.model.processes import NeedsOneProcess, Processes, can_fork
 from mdpcheck.model.row_cache import RowSource, as_numpy
 from mdpcheck.model.rows import Limits, Rows
 from mdpcheck.progress import Progress
@@ -67,11 +67,11 @@ class Search:
     def finish(self, on_round: Callable[[], None]) -> None:
         """Run to the end, on several processes wherever that pays. `on_round` is called now and then."""
         cache = self._source.cache
-        can_fork = processes.can_fork(self._follower)
+        is_possible = can_fork(self._follower)
 
         def is_worth_forking() -> bool:
             on_round()
-            if not can_fork or not cache.may_fork:
+            if not is_possible or not cache.may_fork:
                 return False
             return self._source.computed > self._fork_after and self.outcomes_waiting > 2 * _WORTH_A_ROUND
 
@@ -84,7 +84,8 @@ class Search:
     def _run_on_processes(self, on_round: Callable[[], None]) -> bool:
         """Return False, with the search as it was, if the model must run in this process."""
         before = vars(self) | {name: getattr(self, name)[:] for name in ("_found", "_first", "_rows")}
-        with suppress(processes.NeedsOneProcess), processes.Processes(self._source, self._follower) as workers:
+        with suppress(NeedsOneProcess), closing(Processes(self._source, self._follower)) as workers:
+            workers.start()
             try:
                 self._keep_busy(workers, on_round)
             except TooLargeError:
@@ -96,13 +97,13 @@ class Search:
         self._seen = set(self._found)
         return False
 
-    def _keep_busy(self, workers: processes.Processes, on_round: Callable[[], None]) -> None:
+    def _keep_busy(self, workers: Processes, on_round: Callable[[], None]) -> None:
         """A process gets its next run of states before its last is filed, so that it works meanwhile."""
         asked = self._done
         answer: list[list[int]] = []
         while True:
-            while workers.busy < len(workers) and asked < len(self._found) and self.outcomes_waiting > _WORTH_A_ROUND:
-                share = (len(self._found) - self._done) // (len(workers) + 1)
+            while workers.idle and asked < len(self._found) and self.outcomes_waiting > _WORTH_A_ROUND:
+                share = (len(self._found) - self._done) // (len(workers.all) + 1)
                 count = max(1, min(share, _LONGEST_RUN * self._done // self._outcomes))
                 run = self._found[asked : asked + count]
                 workers.ask(run)
