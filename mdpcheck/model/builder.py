@@ -7,11 +7,11 @@ on every core.
 """
 
 import math
-import weakref
 from collections.abc import Hashable
 from contextlib import suppress
 from dataclasses import dataclass, replace
 from itertools import islice
+from weakref import WeakKeyDictionary, WeakSet
 
 import numpy as np
 from scipy import sparse
@@ -42,20 +42,9 @@ _LARGE = 1_200_000  # from here on it is worth saying why a model runs uncompile
 _SPOT_CHECKS = 40
 _IDLE = 1 / 16
 
-
-@dataclass
-class _History:
-    """What a class's earlier builds have shown. It decides only whether to try the compiler."""
-
-    outcomes: int = 0
-    has_disagreed: bool = False
-
-
-_histories: "weakref.WeakKeyDictionary[type, _History]" = weakref.WeakKeyDictionary()
-
-
-def _history_of(model: Model) -> _History:
-    return _histories.setdefault(type(model), _History())
+# What the earlier builds of each class have shown. It decides only whether to try the compiler.
+_earlier_outcomes: WeakKeyDictionary[type, int] = WeakKeyDictionary()
+_have_disagreed: WeakSet[type] = WeakSet()
 
 
 @dataclass(frozen=True)
@@ -88,16 +77,16 @@ def build(
     """
     criterion = criterion_of(model)
     if criterion.horizon is None:
-        plain = build_plain(model, follower, progress, compile=compile, cache=cache)
+        plain = build_plain(model, follower, progress, compile, cache)
         return plain if criterion.is_average else _restarting(model, plain, None)
     if not changes_by_period(type(model)) and not (follower and follower.rule.changes_by_period):
         terminal = None
         with suppress(TooLargeError, ModelError):  # perhaps only in states that lie beyond the horizon
-            plain = build_plain(model, follower, progress, compile=compile, cache=cache)
+            plain = build_plain(model, follower, progress, compile, cache)
             terminal = terminal_costs(model, plain.mdp.states)
         if terminal is not None and np.isfinite(terminal).all():
             return _restarting(model, plain, terminal)
-    mdp, outcomes = build_by_period(model, criterion, follower, progress)
+    mdp, outcomes = build_by_period(model, criterion.horizon, follower, progress)
     return Built(mdp, mdp.core.steps, outcomes, follower=follower)
 
 
@@ -107,25 +96,20 @@ def _restarting(model: Model, plain: Built, terminal: Floats | None) -> Built:
 
 
 def build_plain(
-    model: Model,
-    follower: Follower | None = None,
-    progress: Progress = silent,
-    *,
-    compile: bool | None = None,
-    cache: RowCache | None = None,
+    model: Model, follower: Follower | None, progress: Progress, compile: bool | None, cache: RowCache | None
 ) -> Built:
     """The same with no regard to the criterion."""
     cache = cache or RowCache(remember=False)
     try:
         built = _build(Search(cache.source(model), follower, progress), model, follower, progress, compile)
     except WatchMisled:
-        return build_plain(model, follower, progress, compile=compile, cache=cache)
-    _history_of(model).outcomes += built.outcomes
+        return build_plain(model, follower, progress, compile, cache)
+    _earlier_outcomes[type(model)] = _earlier_outcomes.get(type(model), 0) + built.outcomes
     return built
 
 
 def _build(search: Search, model: Model, follower: Follower | None, progress: Progress, compile: bool | None) -> Built:
-    enough = max(_WORTH_TRANSLATING, WORTH_COMPILING - _history_of(model).outcomes)
+    enough = max(_WORTH_TRANSLATING, WORTH_COMPILING - _earlier_outcomes.get(type(model), 0))
 
     def is_large() -> bool:
         is_wide = search.outcomes_waiting > _WORTH_A_ROUND
@@ -152,13 +136,13 @@ def _build(search: Search, model: Model, follower: Follower | None, progress: Pr
 
 
 def _build_compiled(model: Model, initial: Hashable, follower: Follower | None, progress: Progress) -> Built:
-    if _history_of(model).has_disagreed:
+    if type(model) in _have_disagreed:
         raise NotCompilable(DISAGREEMENT)
     translation = Translation.of(model, initial, follows=follower is not None)
     from mdpcheck.model.compiler.search import search_compiled  # only now are LLVM and Numba worth their import
 
     rows = search_compiled(translation, initial, follower, progress)
-    built = _finished(rows, model, follower, compiled=True)
+    built = replace(_finished(rows, model, follower), compiled=True)
     if not confirm_rows(model, built, _spread(rows)):
         raise NotCompilable(DISAGREEMENT)
     return built
@@ -182,59 +166,46 @@ def confirm_rows(model: Model, built: Built, states: Ints) -> bool:
         return True
     if built.plain is not None:
         return confirm_rows(model, built.plain, np.asarray(states) % len(built.plain.mdp.states))
-    interpreter = Interpreter(model)
-    places = np.unique(np.asarray(states, dtype=np.int64))
-    try:
-        values = Labels.of(built.mdp.states).take(places)
-        pairs = [pairs_of(interpreter, built.follower, state) for state in values]
-        agrees = _has_rows(built, places, pairs, interpreter.continuous)
-    except (InputError, Forbidden, Undefined):  # the interpreted build will raise it where it belongs
-        agrees = False
-    if not agrees:
-        _history_of(model).has_disagreed = True
-    return agrees
+    with suppress(InputError, Forbidden, Undefined):  # the interpreted build will raise it where it belongs
+        if _has_rows(built, np.unique(states), Interpreter(model)):
+            return True
+    _have_disagreed.add(type(model))
+    return False
 
 
-def _has_rows(built: Built, places: Ints, pairs_by_state: list[list[Pair]], continuous: bool) -> bool:
-    """Whether these states have just these pairs. The order within a row does not matter, as SciPy may sort it."""
+def _has_rows(built: Built, places: Ints, interpreter: Interpreter) -> bool:
+    """Whether these states have the interpreter's pairs. The order within a row does not matter: SciPy may sort it."""
     mdp = built.mdp
-    starts = mdp._first[places]
-    ends = mdp._first[places + 1]
-    if (ends - starts).tolist() != list(map(len, pairs_by_state)):
-        return False
-    numbers = np.concatenate(list(map(np.arange, starts, ends)))
-    pairs = [pair for own in pairs_by_state for pair in own]
-    if [mdp._names[code] for code in mdp._codes[numbers].tolist()] != [pair.action for pair in pairs]:
-        return False
-    if mdp._rewards["cost"][numbers].tolist() != [pair.cost for pair in pairs]:
-        return False
+    states = Labels.of(mdp.states)
+    pairs: list[Pair] = []
+    numbers: list[int] = []
+    for place, state in zip(places, states.take(places), strict=True):
+        own = pairs_of(interpreter, built.follower, state)
+        if mdp.actions(place) != [pair.action for pair in own]:
+            return False
+        pairs += own
+        numbers += range(mdp._first[place], mdp._first[place + 1])
     rows = mdp._matrix[numbers]
     distinct, which = np.unique(rows.indices, return_inverse=True)
-    successors = Labels.of(mdp.states).take(distinct)
+    successors = states.take(distinct)
     found = zip(map(successors.__getitem__, which.tolist()), rows.data.tolist(), strict=True)
     for pair, length in zip(pairs, np.diff(rows.indptr).tolist(), strict=True):
         row = dict(islice(found, length))
         expected = {successor: weight / built.rate for successor, weight in pair.weights.items()}
-        if continuous:  # the chance of staying is what the others leave
+        if interpreter.continuous:  # the chance of staying is what the others leave
             state = next(iter(expected))
             expected[state] = row.get(state, math.nan)
         if row != expected:
             return False
-    return True
+    return mdp._rewards["cost"][numbers].tolist() == [pair.cost for pair in pairs]
 
 
-def _finished(
-    rows: Rows,
-    model: Model,
-    follower: Follower | None,
-    notes: tuple[str, ...] = (),
-    compiled: bool = False,
-) -> Built:
+def _finished(rows: Rows, model: Model, follower: Follower | None, notes: tuple[str, ...] = ()) -> Built:
     rate = _uniformise(rows) if in_continuous_time(model) else 1.0
     indptr = rows.indptr.astype(np.int32) if len(rows.data) < 2**31 else rows.indptr
     matrix = sparse.csr_array((rows.data, rows.indices, indptr), shape=(len(rows.costs), len(rows.states)))
     mdp = MDP(rows.states, 0, notes, rows.first, matrix, {"cost": rows.costs}, rows.codes, list(rows.actions))
-    return Built(mdp, rate, rows.outcomes, compiled, follower)
+    return Built(mdp, rate, rows.outcomes, follower=follower)
 
 
 def _uniformise(rows: Rows) -> float:

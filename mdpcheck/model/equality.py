@@ -24,7 +24,11 @@ def identity_parts(value: object, depth: int = 0) -> list[object]:
     if kind in _PLAIN:
         return []
     if isinstance(value, tuple | frozenset):
-        return _parts_of_each(value, depth)
+        parts = []
+        for item in value:
+            if type(item) not in _PLAIN:
+                parts += identity_parts(item, depth)
+        return parts
     if isinstance(value, Enum | type):
         return []
     if isinstance(value, float | Number):
@@ -34,48 +38,35 @@ def identity_parts(value: object, depth: int = 0) -> list[object]:
     if depth == _DEEPEST:
         return []
     if hasattr(value, "__dict__"):
-        return _parts_of_each(vars(value).values(), depth + 1)
+        return identity_parts(tuple(vars(value).values()), depth + 1)
     if dataclasses.is_dataclass(value):
-        return _parts_of_each([getattr(value, field.name, None) for field in dataclasses.fields(value)], depth + 1)
+        return identity_parts(tuple(getattr(value, field.name, None) for field in dataclasses.fields(value)), depth + 1)
     return []
 
 
-def _parts_of_each(values: Iterable[object], depth: int = 0) -> list[object]:
-    parts = []
-    for value in values:
-        if type(value) not in _PLAIN:
-            parts += identity_parts(value, depth)
-    return parts
+class Singletons(dict[int, object]):
+    """By id, the objects that compare by identity and have been looked into. Holding one keeps its id from reuse."""
 
+    def unknown_in(self, value: object) -> list[object]:
+        return [part for part in identity_parts(value) if id(part) not in self]
 
-class Singletons:
-    """The objects that compare by identity and have been looked into, so that each is looked into once."""
-
-    def __init__(self) -> None:
-        self._known: dict[int, object] = {}  # by id; holding the object keeps its id from being used again
-
-    def are_known(self, parts: Iterable[object]) -> bool:
-        return all(id(part) in self._known for part in parts)
-
-    def add(self, parts: Iterable[object]) -> None:
-        self._known.update((id(part), part) for part in parts)
+    def add(self, value: object) -> None:
+        self.update((id(part), part) for part in identity_parts(value))
 
     def problem_with(self, noun: str, given: Collection[Hashable], again: Callable[[], Iterable[Hashable]]) -> str:
         """Why the states or actions that one call has `given` do not compare by value, or "" if they do.
 
         `noun` says which they are. `again` repeats the call, and is used only if they hold an unknown object.
         """
-        parts = _parts_of_each(given)
-        if self.are_known(parts):
+        if not self.unknown_in(tuple(given)):
             return ""
         if any(map(_holds_nan, given)):
             return f"{noun} must compare by value, but {_cause_and_remedy(math.nan)}"
-        repeated = set(again())
-        self.add(_parts_of_each(repeated))
-        for part in _parts_of_each(value for value in given if value not in repeated):
-            if not self.are_known([part]):
-                return f"{noun} must compare by value, but {_cause_and_remedy(part)}"
-        self.add(parts)
+        repeated = frozenset(again())
+        self.add(repeated)
+        if new := self.unknown_in(tuple(value for value in given if value not in repeated)):
+            return f"{noun} must compare by value, but {_cause_and_remedy(new[0])}"
+        self.add(tuple(given))
         return ""
 
 

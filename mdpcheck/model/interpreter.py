@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from mdpcheck.mdp.matrix import NOISE, ROUNDING
 from mdpcheck.model.base import Model, in_continuous_time, in_period
-from mdpcheck.model.equality import Singletons, identity_parts
+from mdpcheck.model.equality import Singletons
 from mdpcheck.model.faults import ModelError, fault, place_of, raised, running
 
 LARGEST_COST = 1e150
@@ -97,10 +97,9 @@ class Interpreter:
         return actions
 
     def check_state(self, state: Hashable) -> None:
-        parts = identity_parts(state)
-        if parts and not self._singletons.are_known(parts):
+        if self._singletons.unknown_in(state):
             self._check_recent_successors()
-            self._singletons.add(parts)
+            self._singletons.add(state)
 
     def check_actions(self, state: Hashable, actions: list[Hashable]) -> None:
         if self._checked_actions.issuperset(actions):
@@ -179,7 +178,10 @@ class Interpreter:
                 if count > _MOST_OUTCOMES:
                     raise self._fault(outcomes, self._what_is_wrong(outcome, count), state, action)
             if self.cost_rate is not None:
-                cost += self._rate_of_cost(self.cost_rate(state, action), state, action)
+                given = self.cost_rate(state, action)
+                if (rate := as_float(given)) is None:
+                    raise fault(place_of(self.cost_rate), f"cost_rate gave {given!r}. Return a number.", state, action)
+                cost += rate
         except MemoryError:
             raise
         except (Exception, SystemExit) as error:
@@ -198,14 +200,6 @@ class Interpreter:
             raise self._fault(None, problem, state, action)
         return Pair(action, {key: weight / total for key, weight in weights.items()}, cost / total, count)
 
-    def _rate_of_cost(self, given: Any, state: Hashable, action: Hashable) -> float:
-        try:
-            return float(+given)
-        except (TypeError, ValueError, OverflowError):
-            raise fault(
-                place_of(self.cost_rate), f"cost_rate gave {given!r}. Return a number.", state, action
-            ) from None
-
     def _fault(self, outcomes: Any, problem: str, state: Hashable, action: Hashable) -> ModelError:
         return fault(place_of(outcomes if inspect.isgenerator(outcomes) else self.moves), problem, state, action)
 
@@ -216,7 +210,7 @@ class Interpreter:
         if not isinstance(outcome, tuple | list) or len(outcome) != 3:
             return f"the outcome is {outcome!r}. Yield ({word}, next state, cost)."
         weight, successor, lump = outcome
-        if not _is_number(weight) or not isfinite(weight):
+        if as_float(weight) is None or not isfinite(weight):
             return f"the {word} is {weight!r}. Yield ({word}, next state, cost), with a finite number first."
         if weight < 0:
             return f"the {word} {weight} is negative. Yield ({word}, next state, cost), with 0 or more first."
@@ -225,12 +219,12 @@ class Interpreter:
         return f"the cost is {lump!r}. Yield ({word}, next state, cost), with a number last."
 
 
-def _is_number(value: Any) -> bool:
+def as_float(value: Any) -> float | None:
+    """None for what is no number, such as the text "1"."""
     try:
-        float(+value)
+        return float(+value)
     except (TypeError, ValueError, OverflowError):
-        return False
-    return True
+        return None
 
 
 def _hashable(value: Any) -> bool:

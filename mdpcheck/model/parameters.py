@@ -115,10 +115,10 @@ def _without_decimals(value: Any) -> Any:
 def _by_pydantic(annotation: Any, value: Any) -> Any:
     from pydantic import ConfigDict, TypeAdapter, ValidationError
 
-    try:  # inside a tuple, since a class with its own configuration accepts no other
-        return TypeAdapter(tuple[annotation], config=ConfigDict(arbitrary_types_allowed=True)).validate_python([value])[
-            0
-        ]
+    # Inside a tuple, since a class with its own configuration accepts no other.
+    adapter = TypeAdapter(tuple[annotation], config=ConfigDict(arbitrary_types_allowed=True))
+    try:
+        return adapter.validate_python([value])[0]
     except ValidationError as errors:
         error = errors.errors()[0]
         raise InputError(f"{shown(error['input'])} will not do. {error['msg']}.") from None

@@ -8,7 +8,7 @@ that the initial state can reach.
 import math
 from collections.abc import Hashable, Iterable
 from functools import cache
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -17,7 +17,7 @@ from mdpcheck.mdp.sparse import SparseModel
 from mdpcheck.mdp.types import Floats
 from mdpcheck.model.base import Model, changes_by_period, criterion_of
 from mdpcheck.model.faults import ModelError, fault, place_of, running
-from mdpcheck.model.interpreter import LARGEST_COST, Interpreter, Pair
+from mdpcheck.model.interpreter import LARGEST_COST, Interpreter, Pair, as_float
 from mdpcheck.model.labels import Labels
 from mdpcheck.model.policies import Follower
 from mdpcheck.model.restarts import RestartedMDP
@@ -25,7 +25,6 @@ from mdpcheck.model.rows import Limits, pairs_of
 from mdpcheck.model.shapes import Stage
 from mdpcheck.model.stages import Stages
 from mdpcheck.progress import Progress
-from mdpcheck.solvers.criteria import Criterion
 from mdpcheck.solvers.restart import RestartModel, require_room
 
 _MOST_ADDED = 50
@@ -36,37 +35,28 @@ Period = dict[Hashable, list[Pair]]
 """The pairs of each state that the period has."""
 
 
-class ByPeriod(NamedTuple):
-    mdp: RestartedMDP
-    outcomes: int
-
-
 class StageInterpreter(Interpreter):
     """Its methods take a stage, and the successors that it gives are plain states."""
 
     def __init__(self, model: Model) -> None:
         super().__init__(model)
-        is_changing = changes_by_period(type(model))
         self.moves = model.step
-        self._periods: dict[int | None, Interpreter] = {}
-        self._key = (lambda periods_left: periods_left) if is_changing else (lambda _: None)
-        self._actions_in = cache(lambda key, state: self._period(key).actions(state))
-        self._pair_in = cache(lambda key, state, action: self._period(key).pair(state, action))
+        self._is_changing = changes_by_period(type(model))
+        self.periods: dict[int | None, Interpreter] = {}
+        self._actions_in = cache(Interpreter.actions)
+        self._pair_in = cache(Interpreter.pair)
 
-    def _period(self, key: int | None) -> Interpreter:
-        if key not in self._periods:
-            self._periods[key] = Interpreter(self.model, key)
-        return self._periods[key]
-
-    @property
-    def work(self) -> int:
-        return sum(interpreter.outcomes for interpreter in self._periods.values())
+    def _of(self, stage: Stage) -> Interpreter:
+        key = stage.periods_left if self._is_changing else None
+        if key not in self.periods:
+            self.periods[key] = Interpreter(self.model, key)
+        return self.periods[key]
 
     def actions(self, state: Any) -> list[Hashable]:
-        return self._actions_in(self._key(state.periods_left), state.state)
+        return self._actions_in(self._of(state), state.state)
 
     def pair(self, state: Any, action: Hashable, keys: object = None) -> Pair:
-        return self._pair_in(self._key(state.periods_left), state.state, action)
+        return self._pair_in(self._of(state), state.state, action)
 
 
 def interpreter_of(model: Model) -> Interpreter:
@@ -84,20 +74,17 @@ def terminal_costs(model: Model, states: Iterable[Hashable]) -> Floats:
     for state in states:
         with running(method, state):
             given = method(state)
-        try:
-            cost = float(+given if not isinstance(given, np.bool_) else given)
-        except (TypeError, ValueError, OverflowError):
-            cost = math.nan
-        if not abs(cost) <= LARGEST_COST and cost != forbidding:
+        cost = float(given) if isinstance(given, np.bool_) else as_float(given)
+        if cost is None or not (abs(cost) <= LARGEST_COST or cost == forbidding):
             raise fault(place_of(method), f"terminal_cost gave {given!r}. Return a finite number.", state)
         costs.append(cost)
     return np.array(costs)
 
 
-def build_by_period(model: Model, criterion: Criterion, follower: Follower | None, progress: Progress) -> ByPeriod:
-    """The model's MDP or, with a follower, the chain of that one policy."""
-    horizon = criterion.horizon
-    assert horizon is not None
+def build_by_period(
+    model: Model, horizon: int, follower: Follower | None, progress: Progress
+) -> tuple[RestartedMDP, int]:
+    """The model's MDP or, with a follower, the chain of that one policy, and how many outcomes the model gave."""
     require_room(horizon, 10, 10)
     interpreter = StageInterpreter(model)
     periods = _reachable(interpreter, horizon, follower, progress)
@@ -112,7 +99,8 @@ def build_by_period(model: Model, criterion: Criterion, follower: Follower | Non
     if not all(map(math.isfinite, terminal.values())):
         terminal = {state: cost for state, cost in terminal.items() if math.isfinite(cost)}
         periods = _without_forbidden_ends(model, periods, terminal)
-    return ByPeriod(_assembled(model, criterion, periods, terminal, notes), interpreter.work)
+    outcomes = sum(each.outcomes for each in interpreter.periods.values())
+    return _assembled(model, periods, terminal, notes), outcomes
 
 
 def _successors(period: Period) -> list[Hashable]:
@@ -176,7 +164,7 @@ def _without_forbidden_ends(model: Model, periods: list[Period], terminal: dict[
 
 
 def _assembled(
-    model: Model, criterion: Criterion, periods: list[Period], terminal: dict[Hashable, float], notes: tuple[str, ...]
+    model: Model, periods: list[Period], terminal: dict[Hashable, float], notes: tuple[str, ...]
 ) -> RestartedMDP:
     sign = 1.0 if model.objective == "minimize" else -1.0
     states = Labels.of(list(dict.fromkeys(state for period in periods for state in period)))
@@ -196,7 +184,7 @@ def _assembled(
         models.append(SparseModel(first, matrix, sign * np.array([pair.cost for pair in pairs])))
     in_base = np.array([states.places[state] for period in periods for state in period])
     periods_left = np.repeat(np.arange(len(periods), 0, -1), list(map(len, periods)))
-    core = RestartModel(models, sign * np.array(list(terminal.values())), criterion)
+    core = RestartModel(models, sign * np.array(list(terminal.values())), criterion_of(model))
     stages = Stages(states, in_base, periods_left)
     return RestartedMDP(
         core, model.objective, stages, np.array(codes, dtype=np.int32), list(names), notes, Labels.of(list(terminal))

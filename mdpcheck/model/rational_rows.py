@@ -13,49 +13,43 @@ from mdpcheck.model.labels import Labels
 from mdpcheck.progress import Progress, counted
 
 
-class _Numbers:
-    def __init__(self) -> None:
-        self.rounded = False
-        self._known: dict[float, Fraction] = {}
-
-    def read(self, number: Any) -> Fraction:
-        if isinstance(number, Rational):
-            return Fraction(int(number.numerator), int(number.denominator))
-        if (number := float(number)) not in self._known:
-            self._known[number] = as_printed(number)
-            self.rounded |= looks_rounded(number)
-        return self._known[number]
-
-
 def rationals_of(model: Model, mdp: MDP, progress: Progress) -> RationalMDP:
     """`mdp` was built from the model. In continuous time the rows hold rates, and none to the state itself."""
+    decimals: dict[float, Fraction] = {}
+
+    def read(number: Any) -> Fraction:
+        if isinstance(number, Rational):
+            return Fraction(int(number.numerator), int(number.denominator))
+        if (number := float(number)) not in decimals:
+            decimals[number] = as_printed(number)
+        return decimals[number]
+
     interpreter = Interpreter(model)
-    numbers = _Numbers()
+    moves = interpreter.moves
     places = Labels.of(mdp.states).places
     rows: list[Row] = []
     costs = []
+    is_scaled = False
     for state, place in counted(places.items(), progress, "reading the model in fractions"):
         for action in mdp.actions(place):
             weights: dict[int, Fraction] = {}
             cost = Fraction(0)
-            with running(interpreter.moves, state, action):
-                for weight, successor, lump in interpreter.moves(state, action):
+            with running(moves, state, action):
+                for weight, successor, lump in moves(state, action):
                     if weight > 0:
                         if successor not in places:
-                            raise fault(
-                                place_of(interpreter.moves), "it gives other outcomes each time.", state, action
-                            )
-                        exact = numbers.read(weight)
+                            raise fault(place_of(moves), "it gives other outcomes each time.", state, action)
+                        exact = read(weight)
                         weights[places[successor]] = weights.get(places[successor], 0) + exact
-                        cost += exact * numbers.read(lump) if lump else 0
+                        cost += exact * read(lump) if lump else 0
                 if interpreter.cost_rate:
-                    cost += numbers.read(interpreter.cost_rate(state, action))
+                    cost += read(interpreter.cost_rate(state, action))
             if interpreter.continuous:
                 weights.pop(place, None)
             elif (total := sum(weights.values())) != 1:
                 weights = {successor: weight / total for successor, weight in weights.items()}
                 cost = cost / total
-                numbers.rounded = True
+                is_scaled = True
             rows.append(list(weights.items()))
             costs.append(cost)
-    return RationalMDP(mdp._first.tolist(), rows, costs, numbers.rounded)
+    return RationalMDP(mdp._first.tolist(), rows, costs, is_scaled or any(map(looks_rounded, decimals)))

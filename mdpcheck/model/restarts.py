@@ -67,7 +67,8 @@ def restarted(
         require_room(horizon, period.n_states, len(period.cost))
         ends = np.zeros(period.n_states) if terminal is None else sign * terminal
         core = RestartModel([period] * horizon, ends, criterion, mdp.initial)
-        stages = Stages.of_every_state(Labels.of(mdp.states), horizon)
-        result = RestartedMDP(core, objective, stages, np.tile(mdp._codes, horizon), mdp._names, mdp.notes, stages.base)
+        base = Labels.of(mdp.states)
+        stages = Stages(base, np.tile(np.arange(len(base)), horizon), np.repeat(np.arange(horizon, 0, -1), len(base)))
+        result = RestartedMDP(core, objective, stages, np.tile(mdp._codes, horizon), mdp._names, mdp.notes, base)
     vars(result)["_dead_ends"] = mdp._dead_ends
     return result

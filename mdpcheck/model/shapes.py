@@ -98,13 +98,10 @@ def leaves(shape: Shape, name: str, top: bool = True) -> Iterator[tuple[str, Lea
             yield from leaves(part, shape.fields[place] if top else f"{name}.{shape.fields[place]}", False)
 
 
-def width_of(shape: Shape) -> int:
-    return sum(1 for _ in leaves(shape, ""))
-
-
 def encode(shape: Shape, values: Sequence[Any]) -> Ints:
     """One row for each value. Raises ValueError if one of them does not have the shape."""
-    rows = np.empty((len(values), width_of(shape)), dtype=np.int64)
+    width = len(list(leaves(shape, "")))
+    rows = np.empty((len(values), width), dtype=np.int64)
     try:
         for place, column in enumerate(_encoded(shape, values) if len(values) else ()):
             rows[:, place] = column

@@ -18,11 +18,6 @@ class Stages(Labels):
         self.in_base = in_base
         self.periods_left = periods_left
 
-    @classmethod
-    def of_every_state(cls, base: Labels, horizon: int) -> "Stages":
-        """One period after another, from the first."""
-        return cls(base, np.tile(np.arange(len(base)), horizon), np.repeat(np.arange(horizon, 0, -1), len(base)))
-
     @cached_property
     def shape(self) -> Shape:
         return Node(Stage, ("state", "periods_left"), (self.base.shape, Leaf("int")))
