@@ -13,7 +13,7 @@ from typing import Any, NamedTuple
 
 from mdpcheck.mdp.matrix import NOISE, ROUNDING
 from mdpcheck.model.base import Model, in_continuous_time, in_period
-from mdpcheck.model.equality import Singletons
+from mdpcheck.model.equality import Singletons, identity_parts
 from mdpcheck.model.faults import ModelError, fault, place_of, raised, running
 
 LARGEST_COST = 1e150
@@ -107,6 +107,12 @@ class Interpreter:
         if problem := self._singletons.problem_with("actions", actions, partial(self.unchecked_actions, state)):
             raise fault(place_of(self.model.actions), problem, state)
         self._checked_actions.update(actions)
+
+    def meets_singletons(self, actions: list[Hashable]) -> bool:
+        """Whether these actions, or any state or action that was checked, hold an object that equals only itself."""
+        if self._singletons:
+            return True
+        return not self._checked_actions.issuperset(actions) and bool(identity_parts(tuple(actions)))
 
     def _check_recent_successors(self) -> None:
         """Repeat the pairs since the last check, and refuse one whose successors are other objects each time."""

@@ -7,7 +7,7 @@ Any other row serves only the bounds on which it was computed. A cache lives for
 from array import array
 from collections import defaultdict
 from collections.abc import Callable, Hashable
-from typing import Any, TypeVar
+from typing import Any, NoReturn, TypeVar
 
 import numpy as np
 
@@ -24,7 +24,7 @@ _FAILURES_FOR_A_SUCCESS = 4
 
 
 class WatchMisled(Exception):
-    """A method gave another result with stand-ins for its bounds than without. The cache has been emptied."""
+    """A method may give another result with stand-ins for its bounds than without. The cache has been emptied."""
 
 
 class Numbering(dict[Hashable, int]):
@@ -93,6 +93,11 @@ class RowCache:
         """The same with all their rows, for the states whose actions and rows all last."""
         self._sources: dict[tuple[int, ...], RowSource] = {}
         self._interpreter: Interpreter | None = None
+
+    def stop_watching(self) -> NoReturn:
+        self.is_watching = False
+        self.clear()
+        raise WatchMisled
 
     def source(self, model: Model) -> "RowSource":
         """The rows on this model's bounds. All the models that one cache is given must differ only in those."""
@@ -185,14 +190,14 @@ class RowSource:
             return self._own_actions[state]
         value = self.table.states.in_order[state]
         self.interpreter.check_state(value)
-        actions = self._if_lasting(Interpreter.unchecked_actions, value)
-        if actions is not None:
-            self.interpreter.check_actions(value, actions)
-            self.cache.lasting_actions[state] = (self._number, actions)
-            return actions
-        actions = self.interpreter.unchecked_actions(value)
+        watched = self._if_lasting(Interpreter.unchecked_actions, value)
+        actions = watched or self.interpreter.unchecked_actions(value)
+        if self._watch and self.cache.is_watching and self.interpreter.meets_singletons(actions):
+            self.cache.stop_watching()  # each copy of the model may have made its own, as in a cached_property
         self.interpreter.check_actions(value, actions)
-        if self.cache.remembers:
+        if watched:
+            self.cache.lasting_actions[state] = (self._number, actions)
+        elif self.cache.remembers:
             self._own_actions[state] = actions
         return actions
 
@@ -241,7 +246,5 @@ class RowSource:
         cache.successes += 1
         # `type` sees a stand-in without asking it, so ever rarer calls are repeated with the true bounds.
         if cache.successes.bit_count() <= 2 and method(self.interpreter, *arguments) != result:
-            cache.is_watching = False
-            cache.clear()
-            raise WatchMisled
+            cache.stop_watching()
         return result

@@ -93,6 +93,31 @@ def test_a_cache_changes_no_row_however_the_bound_is_used(use):
             assert everything(build(bounded, each, cache=cache)) == everything(build(bounded, each))
 
 
+@pytest.mark.parametrize("is_offered", [lambda model: True, lambda model: model.longest // 2 > 3])
+def test_a_late_sentinel_that_each_copy_of_the_model_makes_is_recognised(is_offered):
+    class Clearing(mdpcheck.Model):
+        longest: int = mdpcheck.bound(30)
+        level: int = 1
+
+        @cached_property
+        def clear(self):
+            return object()
+
+        def initial(self):
+            return 0
+
+        def actions(self, jobs):
+            return ["wait", self.clear] if jobs == self.level and is_offered(self) else ["wait"]
+
+        def step(self, jobs, action):
+            yield 0.45, 0 if action is self.clear else min(jobs + 1, self.longest), jobs
+            yield 0.55, max(jobs - 1, 0), jobs
+
+    for level in range(1, 30):
+        model = Clearing(level=level)
+        assert everything(build(model, cache=RowCache())) == everything(build(model))
+
+
 def test_only_the_rows_at_the_bound_and_beyond_are_computed_again():
     cache = RowCache()
     build(Line(longest=100), cache=cache)
