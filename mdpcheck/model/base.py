@@ -7,6 +7,7 @@ from functools import partial
 from typing import TYPE_CHECKING, Any, ClassVar, Protocol, Self, TypeVar, dataclass_transform, overload
 
 from mdpcheck.errors import InputError, naming, suggest
+from mdpcheck.model.equality import share_singletons
 from mdpcheck.model.faults import codes_in, place_of
 from mdpcheck.model.parameters import Bound, Discount, DiscountRate, Horizon, Parameter, declared, plain
 from mdpcheck.solvers.criteria import AVERAGE, Criterion, read_discount, read_discount_rate, read_horizon
@@ -342,6 +343,7 @@ def with_bounds(model: Model, bounds: Mapping[str, int]) -> Model:
         return model
     copy = model.replace(**bounds)
     vars(copy)["_given"] = model._given
+    share_singletons(model, copy)
     return copy
 
 

@@ -2,16 +2,31 @@
 
 An object that equals only itself is no fault in itself: a sentinel is such an object. The fault is to make a new one
 in each call. So such a part of a state only raises the question, and a second call of the same method answers it.
+
+A cached property makes its objects once for each copy of the model, and each truncation has its own copy. So where
+such objects are states or actions, the copies are given the same ones.
 """
 
 import dataclasses
 import math
 from collections.abc import Callable, Collection, Hashable, Iterable
+from contextlib import suppress
 from enum import Enum
+from functools import cached_property
 from numbers import Number
+from weakref import WeakSet
 
+import lazy_loader
+
+cloudpickle = lazy_loader.load("cloudpickle")
+
+MATCHING = (
+    "States and actions that equal only themselves cannot be matched if they are made anew, as for each set of bounds. "
+    "Use a NamedTuple, an Enum, or a dataclass with frozen=True and eq=True."
+)
 _PLAIN = frozenset({int, bool, str, bytes, type(None)})
 _DEEPEST = 4  # objects within objects, which may refer to each other in a circle
+_classes_with_singletons: WeakSet[type] = WeakSet()
 
 
 def identity_parts(value: object, depth: int = 0) -> list[object]:
@@ -37,6 +52,8 @@ def identity_parts(value: object, depth: int = 0) -> list[object]:
         return [value]
     if depth == _DEEPEST:
         return []
+    if isinstance(value, list | set | dict):
+        return identity_parts(tuple(value.items() if isinstance(value, dict) else value), depth + 1)
     if hasattr(value, "__dict__"):
         return identity_parts(tuple(vars(value).values()), depth + 1)
     if dataclasses.is_dataclass(value):
@@ -47,11 +64,16 @@ def identity_parts(value: object, depth: int = 0) -> list[object]:
 class Singletons(dict[int, object]):
     """By id, the objects that compare by identity and have been looked into. Holding one keeps its id from reuse."""
 
+    def __init__(self, model_class: type) -> None:
+        self._model_class = model_class
+
     def unknown_in(self, value: object) -> list[object]:
         return [part for part in identity_parts(value) if id(part) not in self]
 
     def add(self, value: object) -> None:
         self.update((id(part), part) for part in identity_parts(value))
+        if self:
+            _classes_with_singletons.add(self._model_class)
 
     def problem_with(self, noun: str, given: Collection[Hashable], again: Callable[[], Iterable[Hashable]]) -> str:
         """Why the states or actions that one call has `given` do not compare by value, or "" if they do.
@@ -68,6 +90,30 @@ class Singletons(dict[int, object]):
             return f"{noun} must compare by value, but {_cause_and_remedy(new[0])}"
         self.add(tuple(given))
         return ""
+
+
+def share_singletons(model: object, copy: object) -> None:
+    """Give a model's copy on other bounds the objects that its cached properties have made, if its own are just alike.
+
+    It is all of them or none, since one property may hold objects of another.
+    """
+    kind = type(model)
+    if kind not in _classes_with_singletons:
+        return
+    cached = {
+        name: value for name, value in vars(model).items() if isinstance(getattr(kind, name, None), cached_property)
+    }
+    made = {name: value for name, value in cached.items() if identity_parts(value)}
+    before = dict(vars(copy))
+    with suppress(Exception):  # a fault of the model's is raised where the property is used
+        if cloudpickle.dumps([getattr(copy, name) for name in made]) == cloudpickle.dumps(list(made.values())):
+            vars(copy).clear()  # of other properties too, which were computed from its own objects on the way
+            vars(copy).update(before | made)
+
+
+def advice_on_singletons(model: object) -> list[str]:
+    """For a model whose copies on two sets of bounds did not agree."""
+    return [MATCHING] if type(model) in _classes_with_singletons else []
 
 
 def _holds_nan(value: object) -> bool:

@@ -56,7 +56,7 @@ class Interpreter:
         """The cost that forbids an action."""
         self.outcomes = 0
         """How many it has been given, which measures its work."""
-        self._singletons = Singletons()
+        self._singletons = Singletons(type(model))
         self._checked_actions: set[Hashable] = set()
         self._unchecked_pairs: deque[tuple[Hashable, Hashable]] = deque(maxlen=_REMEMBERED_PAIRS)
 

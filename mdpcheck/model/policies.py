@@ -6,6 +6,7 @@ from functools import cached_property
 from typing import Any
 
 from mdpcheck.model.base import Model, bounds_of, in_period, takes_periods_left, with_bounds
+from mdpcheck.model.equality import MATCHING, identity_parts
 from mdpcheck.model.faults import ModelError, fault, place_of, raised
 from mdpcheck.model.interpreter import Interpreter, Pair
 from mdpcheck.model.shapes import split_stage
@@ -49,8 +50,10 @@ class Rule:
     def illegal(self, state: Hashable, action: Any, allowed: list[Any]) -> "Illegal":
         listed = ", ".join(map(repr, allowed if len(allowed) < 8 else [*allowed[:3], ..., allowed[-1]]))
         problem = f"the policy {self.title} takes action {action!r}, but the actions there are {listed}"
-        place = place_of(self.source or self.function)
-        return Illegal(str(fault(place, problem.replace("Ellipsis", "...") + ".", state)))
+        problem = problem.replace("Ellipsis", "...") + "."
+        if identity_parts(action) and type(action) in map(type, allowed):
+            problem += f" {MATCHING}"
+        return Illegal(str(fault(place_of(self.source or self.function), problem, state)))
 
 
 class Illegal(ModelError):

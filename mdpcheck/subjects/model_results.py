@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 from mdpcheck import certificates
 from mdpcheck.errors import InputError
 from mdpcheck.model.base import Model, bounds_of, claims_of, criterion_of
+from mdpcheck.model.equality import advice_on_singletons
 from mdpcheck.model.policies import Rule
 from mdpcheck.model.unread_discount import unread_discount_notes
 from mdpcheck.progress import Progress
@@ -20,7 +21,7 @@ from mdpcheck.verification.counterexamples import undecided
 from mdpcheck.verification.matrices import free_ending
 from mdpcheck.verification.model_optimum import ModelOptimum
 from mdpcheck.verification.optimum import Optimum
-from mdpcheck.verification.reasons import RandomPolicy
+from mdpcheck.verification.reasons import ErrorNotFalling, RandomPolicy
 from mdpcheck.verification.results import Verification, counts_of
 from mdpcheck.verification.settings import Settings
 from mdpcheck.verification.structure.analysis import Structure, structure_of
@@ -60,6 +61,7 @@ def _notes(optimum: ModelOptimum, widening: Widening) -> list[str]:
         *sentences.widening_notes(widening),
         *sentences.kept_bound_notes(optimum.kept, optimum.as_set, unbounded),
         *free_ending(optimum.as_set.best.solved),
+        *(advice_on_singletons(optimum.model) if isinstance(widening.obstacle, ErrorNotFalling) else ()),
         *unread_discount_notes(optimum.model),
     ]
 

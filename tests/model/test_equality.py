@@ -85,3 +85,59 @@ def test_singletons_and_values_are_states_and_actions(run, part):
     ran = verify(run, state=f"n, {part} if n in (0, 90) else interned(n)", action=part)
     assert ran.code == 0
     assert ran.json["optimal"]["gain"] == pytest.approx(99 / 2)
+
+
+SPEEDS = """import functools
+import mdpcheck
+
+class Mode:
+    def __init__(self, rate, cost): self.rate, self.cost = rate, cost
+
+class Speeds(mdpcheck.Model):
+    longest: int = mdpcheck.bound(30)
+    @functools.cached_property
+    def modes(self): return {modes}
+    @functools.cached_property
+    def slow(self): return self.modes[0]
+    def initial(self): return {initial}
+    def actions(self, s): return [self.slow, self.modes[1]]
+    def events(self, s, a):
+        yield 1, (min(s[0] + 1, self.longest), {kept}), 0
+        yield a.rate, (max(s[0] - 1, 0), {kept}), 0
+    def cost_rate(self, s, a): return s[0] + (0 if a is self.slow else 4)
+    @mdpcheck.policy(level=range(1, 6))
+    def threshold(self, s, level): return self.modes[int(s[0] >= level)]
+"""
+MODES = "[Mode(1.1, 0), Mode(2, 4)]"
+
+
+def cost_of_threshold(level):
+    """From the stationary law of the birth-and-death chain."""
+    weights = [1.0]
+    for jobs in range(1, 200):
+        weights.append(weights[-1] / (2 if jobs >= level else 1.1))
+    return sum(weight * (jobs + 4 * (jobs >= level)) for jobs, weight in enumerate(weights)) / sum(weights)
+
+
+@pytest.mark.usefixtures("little_patience")
+@pytest.mark.parametrize(
+    ("modes", "initial", "kept"),
+    [(MODES, "0, 0", "0"), (MODES, "0, self.slow", "a"), (f"dict(enumerate({MODES}))", "0, 0", "0")],
+)
+def test_objects_from_a_cached_property_are_the_same_on_all_bounds(run, modes, initial, kept):
+    Path("speeds.py").write_text(SPEEDS.format(modes=modes, initial=initial, kept=kept))
+    least = min(map(cost_of_threshold, range(1, 6)))
+    assert run("solve", "speeds.py", "--json").json["gain"] == pytest.approx(least)
+    assert run("verify", "speeds.py").code == 0
+    refuted = run("verify", "speeds.py", "--policy", "threshold:level=5", "--json").json
+    assert (refuted["verdict"], refuted["candidate"]["gain"]) == ("suboptimal", pytest.approx(cost_of_threshold(5)))
+
+
+@pytest.mark.usefixtures("little_patience")
+def test_objects_that_depend_on_a_bound_are_not_shared_and_the_cause_is_named(run):
+    modes = "[Mode(1.1, 0), Mode(2, self.longest)]"
+    Path("speeds.py").write_text(SPEEDS.format(modes=modes, initial="0, 0", kept="0"))
+    for arguments in (["solve"], ["verify", "--policy", "threshold:level=3"]):
+        ran = run(*arguments, "speeds.py")
+        assert ran.code in (2, 3)
+        assert "equal only themselves" in ran.out + ran.err
