@@ -81,7 +81,7 @@ def write_table(result: Evaluation | SuiteResults, path: PathLike) -> None:
     """Save the table of an evaluation or a suite: as .csv with all digits, or as a .tex tabular for a paper."""
     tables = report.paper_tables
     if isinstance(result, Evaluation):
-        tables.write(result._table(), tables.evaluation_columns(result), path)
+        tables.write(result._table(), report.measures.columns(result, result.policies), path)
         return
     expect(result, SuiteResults, "evaluate, run_suite or read_results")
     table = table_of(result)

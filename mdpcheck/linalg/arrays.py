@@ -1,4 +1,4 @@
-"""Array types."""
+"""Array types, and the precision of their floats."""
 
 from typing import Any
 
@@ -8,6 +8,8 @@ from numpy.typing import NDArray
 Floats = NDArray[np.float64]
 Ints = NDArray[np.integer[Any]]
 Mask = NDArray[np.bool_]
+
+EPSILON = float(np.finfo(float).eps)
 
 
 def sum_by(groups: Ints, values: Floats) -> Floats:

@@ -18,14 +18,13 @@ import numpy as np
 from scipy import sparse
 from scipy.sparse import csgraph
 
-from mdpcheck.linalg.arrays import Floats, Ints
+from mdpcheck.linalg.arrays import EPSILON, Floats, Ints
 from mdpcheck.linalg.banded import Band, BandFactors
 from mdpcheck.linalg.components import ordered_components
 from mdpcheck.linalg.krylov import Operator, conjugate_residual, norm
 from mdpcheck.linalg.multigrid import Level
 from mdpcheck.linalg.systems import SMALL_WORK, Solver, TransientSystem, Update, restricted, superlu
 from mdpcheck.machine import memory_limit
-from mdpcheck.mdp.types import EPSILON
 from mdpcheck.progress import Progress, silent
 
 _FEW_TRANSITIONS = 300_000  # up to here, a search for a narrower band costs less than a trial of sweeps

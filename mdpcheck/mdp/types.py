@@ -6,6 +6,7 @@ from typing import Literal
 
 import numpy as np
 
+from mdpcheck.linalg.arrays import EPSILON as EPSILON
 from mdpcheck.linalg.arrays import Floats as Floats
 from mdpcheck.linalg.arrays import Ints as Ints
 from mdpcheck.linalg.arrays import Mask as Mask
@@ -13,7 +14,6 @@ from mdpcheck.linalg.arrays import sum_by as sum_by
 
 Verdict = Literal["optimal", "suboptimal", "inconclusive"]
 
-EPSILON = float(np.finfo(float).eps)
 MAX_SWEEPS = 20_000
 ACCURACY = 1e-6
 """The widest relative interval that still counts as an answer."""

@@ -24,8 +24,8 @@ def figure_in_words(figure: Gain | None, is_simulated: bool) -> str:
     return f"{figure.gain:.{places}f} ± {half:.{places}f}"
 
 
-def figure_rows(evaluation: Evaluation, policies: tuple[Performance, ...]) -> list[list[str]]:
-    """Each row is a figure's name, and its value under each policy."""
+def columns(evaluation: Evaluation, policies: tuple[Performance, ...]) -> Columns:
+    """A column for each of these policies, as there are mostly more measures than policies."""
     is_simulated = evaluation.simulation is not None
     what = average_of(evaluation.objective, evaluation.criterion)
     rows = [[what, *(figure_in_words(each._objective, is_simulated) for each in policies)]]
@@ -33,7 +33,7 @@ def figure_rows(evaluation: Evaluation, policies: tuple[Performance, ...]) -> li
         rows.append(["gap", *("" if each.gap is None else percent(each.gap / 100) for each in policies)])
     for name in dict.fromkeys(name for each in evaluation.policies for name in each._measures):
         rows.append([name, *(figure_in_words(each._measures.get(name), is_simulated) for each in policies)])
-    return rows
+    return Columns("l" + "r" * len(policies), ["", *(each.title for each in policies)], rows)
 
 
 def _reach(evaluation: Evaluation, verbose: bool) -> list[Block]:
@@ -52,8 +52,6 @@ def _reach(evaluation: Evaluation, verbose: bool) -> list[Block]:
 def screen(evaluation: Evaluation, verbose: bool) -> list[Block]:
     blocks: list[Block] = [Heading(evaluation.name)]
     for start in range(0, len(evaluation.policies), _MOST_ACROSS):
-        policies = evaluation.policies[start : start + _MOST_ACROSS]
-        header = ["", *(each.title for each in policies)]
-        blocks.append(Columns("l" + "r" * len(policies), header, figure_rows(evaluation, policies)))
+        blocks.append(columns(evaluation, evaluation.policies[start : start + _MOST_ACROSS]))
     blocks += [Finding("inconclusive", f"{each.title}: {each.reason}.") for each in evaluation.policies if each.reason]
     return [*blocks, *_reach(evaluation, verbose), *map(Text, evaluation.notes)]

@@ -6,11 +6,9 @@ from mdpcheck.display import Table
 from mdpcheck.files import PathLike, suffix_of, write_csv, write_text
 from mdpcheck.report.blocks import Block, Columns, Text
 from mdpcheck.report.escaping import latex
-from mdpcheck.report.measures import figure_rows
 from mdpcheck.report.suite_plots import factor_values
 from mdpcheck.suite.figures import table_of
 from mdpcheck.suite.results import SuiteResults
-from mdpcheck.verification.evaluation.results import Evaluation
 
 FORMATS = (".csv", ".tex")
 _LINE = 116  # characters
@@ -27,14 +25,6 @@ def in_columns(table: Table) -> Columns:
     """Numbers are rounded, and set to the right."""
     align = "".join("l" if any(isinstance(cell, str) for cell in column) else "r" for column in table.values())
     return Columns(align, list(table), [list(map(cell_in_words, row)) for row in zip(*table.values(), strict=True)])
-
-
-def evaluation_columns(evaluation: Evaluation) -> Columns:
-    """As on the screen, with a column for each policy, as there are mostly more measures than policies."""
-    policies = evaluation.policies
-    return Columns(
-        "l" + "r" * len(policies), ["", *(each.title for each in policies)], figure_rows(evaluation, policies)
-    )
 
 
 def suite_on_screen(suite: SuiteResults, verbose: bool) -> list[Block]:

@@ -8,14 +8,15 @@ from functools import partial
 from typing import TYPE_CHECKING, Any
 
 from mdpcheck import assembly, subjects
-from mdpcheck.assembly.mdps.export import matrix_of, program_of
+from mdpcheck.assembly.mdps.export import as_sparse, grid_to_export
+from mdpcheck.assembly.mdps.prism import to_prism
 from mdpcheck.assembly.mdps.table_costs import TableCosts, table
 from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
 from mdpcheck.assembly.reports import verdicts
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.instance_files import to_toml
+from mdpcheck.assembly.verdicts.evidence import gather_evidence
 from mdpcheck.assembly.verdicts.preparation import prepare
-from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.errors import InputError
 from mdpcheck.files import PathLike
 from mdpcheck.report import proofs
@@ -83,7 +84,7 @@ class InstanceSubject(Subject["Evidence"]):
         return assembly.verdicts.structure.structure_of_instance(self.source, problem, settings)
 
     def matrix(self, settings: Settings) -> MDP:
-        return matrix_of(self.source, settings.slotted)
+        return as_sparse(grid_to_export(self.source, settings.slotted))
 
     def matrix_facts(self, notes: Sequence[str], settings: Settings) -> dict[str, Any]:
         facts = {"model": "full MDP", "reward": "cost", "objective": "minimize", "notes": notes}
@@ -92,7 +93,7 @@ class InstanceSubject(Subject["Evidence"]):
         return facts
 
     def prism_program(self, settings: Settings) -> str:
-        return program_of(self.source, settings.slotted)
+        return to_prism(grid_to_export(self.source, settings.slotted))
 
     def table(self) -> TableCosts:
         return table(self.source)

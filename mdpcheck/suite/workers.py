@@ -114,7 +114,8 @@ def on_cluster(work: Work, jobs: Sequence[Job], address: str) -> Iterator[tuple[
         except TimeoutError:
             raise InputError(f"the scheduler at {address} has no workers. Start some with dask worker.") from None
         batches = [jobs]
-        for batch in batches:
+        while batches:
+            batch = batches.pop(0)
             futures = {client.submit(_on_worker, work, job, pure=False): job for job in batch}
             for future in as_completed(futures, loop=client.loop):
                 job = futures[future]

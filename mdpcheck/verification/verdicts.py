@@ -5,12 +5,27 @@ The comparison with the optimum proposes a verdict. What the subject knows of it
 
 from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, Protocol
 
 from mdpcheck.mdp.solution import Solution
 from mdpcheck.mdp.types import Ints, Mask, Verdict
 from mdpcheck.solvers.regret import Comparison
-from mdpcheck.verification.finite import Finite
+
+
+class Finite(Protocol):
+    """What verdicts, differences and witnesses need of a finite MDP. A tuned model that offers it needs no matrix.
+
+    States are numbers, and a policy is an array by state whose entries mean what the model likes.
+    """
+
+    def compare(self, solution: Solution, policy: Ints, limited: Mask | None) -> Comparison:
+        """`solvers.regret.compare`, on whichever form of the model suits it."""
+
+    def labels(self, states: Ints) -> list[Any]:
+        """The states as the user knows them."""
+
+    def optimal_actions(self, solution: Solution, states: Ints, tolerance: float) -> list[tuple[Any, ...]]:
+        """For each state, the actions whose regret is within the tolerance."""
 
 
 @dataclass(frozen=True, eq=False)

@@ -5,7 +5,7 @@ import pytest
 from mdpcheck import Gain, crosscheck, load
 from mdpcheck.assembly.system.simulation import simulate
 from mdpcheck.assembly.verdicts import crosschecks
-from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.assembly.verdicts.evidence import gather_evidence
 
 from support import KNOWN
 

@@ -151,7 +151,7 @@ def test_a_name_cannot_style_or_steer_the_terminal(run):
 
 
 def test_a_fault_of_our_own_is_never_a_refutation(run, monkeypatch):
-    monkeypatch.setattr("mdpcheck.assembly.verdicts.verification.prepare", lambda *_: 1 / 0)
+    monkeypatch.setattr("mdpcheck.assembly.verdicts.evidence.prepare", lambda *_: 1 / 0)
     ran = run("verify", "case1")
     assert ran.code == 3
     assert "fault in mdpcheck" in ran.err

@@ -9,7 +9,7 @@ import pytest
 
 from mdpcheck import machine
 from mdpcheck.cli import output, streams
-from mdpcheck.mdp import jit
+from mdpcheck.linalg import jit
 
 
 def process(*arguments, env=(), **keys):
@@ -72,7 +72,7 @@ def test_signs_are_spelled_out_and_columns_stay_straight():
 
 
 def test_no_threads_gets_a_message():
-    for body in ("from mdpcheck.mdp import jit; jit.compiled(lambda: 1)()", "import numba"):
+    for body in ("from mdpcheck.linalg import jit; jit.compiled(lambda: 1)()", "import numba"):
         ran = command(body, env={"NUMBA_NUM_THREADS": "0"})
         assert (ran.returncode, ran.stderr.count("\n"), "NUMBA_NUM_THREADS is 0" in ran.stderr) == (2, 1, True)
 

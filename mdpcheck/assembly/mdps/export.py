@@ -4,7 +4,6 @@ import numpy as np
 
 from mdpcheck.assembly.mdps.bounds import plan
 from mdpcheck.assembly.mdps.grid import Grid
-from mdpcheck.assembly.mdps.prism import to_prism
 from mdpcheck.assembly.mdps.size import first_box, likely_box, require_plausible, require_room
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
@@ -28,7 +27,8 @@ def as_sparse(grid: Grid) -> MDP:
     return assemble(grid.labels(states), first, (matrix.data, matrix.indices, matrix.indptr), cost, actions)
 
 
-def _grid(instance: Instance, slotted: bool) -> Grid:
+def grid_to_export(instance: Instance, slotted: bool) -> Grid:
+    """The full MDP on the bounds that `verify` plans; in continuous time the event-level one, unless `slotted`."""
     production = with_pipeline(instance) if slotted else exact_in_time(instance)
     require_plausible(production)
     tables = [Myopic(instance).table]
@@ -38,13 +38,3 @@ def _grid(instance: Instance, slotted: bool) -> Grid:
     box = plan(production, first, tables)[0].overruled(instance.bounds)
     require_room(production, box)
     return Grid(production, box, full=production.steps > 0)
-
-
-def matrix_of(instance: Instance, slotted: bool) -> MDP:
-    """The full MDP on the bounds that `verify` plans; in continuous time the event-level one, unless `slotted`."""
-    return as_sparse(_grid(instance, slotted))
-
-
-def program_of(instance: Instance, slotted: bool) -> str:
-    """The same MDP in the PRISM language."""
-    return to_prism(_grid(instance, slotted))

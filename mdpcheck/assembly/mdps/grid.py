@@ -24,8 +24,8 @@ from mdpcheck.assembly.system.kernel import Kernel
 from mdpcheck.assembly.system.myopic import expected_cost, stock_cost
 from mdpcheck.assembly.system.production import Production
 from mdpcheck.assembly.system.tables import AnyTable, ReorderTable, levels_of
+from mdpcheck.linalg.jit import in_parallel
 from mdpcheck.machine import require_memory
-from mdpcheck.mdp.jit import in_parallel
 from mdpcheck.mdp.reachability import InducedChain
 from mdpcheck.mdp.solution import Solution
 from mdpcheck.mdp.sparse import SparseModel

@@ -13,7 +13,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from mdpcheck.mdp.jit import compiled
+from mdpcheck.linalg.jit import compiled
 from mdpcheck.mdp.types import Floats, Ints
 
 

@@ -12,10 +12,9 @@ from mdpcheck.assembly.proofs.vectors import Lifter
 from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.tables import Table
-from mdpcheck.assembly.verdicts.evidence import Evidence
-from mdpcheck.assembly.verdicts.preparation import Choice, prepare, require_choice
+from mdpcheck.assembly.verdicts.evidence import Evidence, gather_evidence
+from mdpcheck.assembly.verdicts.preparation import prepare, require_choice
 from mdpcheck.assembly.verdicts.sentences import why
-from mdpcheck.assembly.verdicts.verification import gather_evidence
 from mdpcheck.certificates.checkers import checker
 from mdpcheck.certificates.result import Proof
 from mdpcheck.certificates.storage import Certificate, packed
@@ -24,6 +23,7 @@ from mdpcheck.files import PathLike, atomic
 from mdpcheck.machine import rough
 from mdpcheck.mdp.types import ACCURACY
 from mdpcheck.progress import Progress, silent
+from mdpcheck.verification.settings import MDPChoice
 
 MOST_STATES = 3_000_000
 _MOST_DIGITS = 3900
@@ -63,7 +63,7 @@ def _require_table(rule: object) -> Table:
     return rule
 
 
-def _choose_mdp(instance: Instance, candidate: Candidate, mdp: Choice) -> Choice:
+def _choose_mdp(instance: Instance, candidate: Candidate, mdp: MDPChoice) -> MDPChoice:
     """Which MDP to certify, full or reduced. Whatever can be refused is refused here, before any MDP is solved."""
     require_choice(mdp)
     if candidate.rule is not None:
@@ -189,7 +189,7 @@ def certify(
     path: PathLike,
     policy: Policy = "myopic",
     *,
-    mdp: Choice = "auto",
+    mdp: MDPChoice = "auto",
     progress: Progress | None = None,
 ) -> Proof:
     """Write a certificate that `check`, or the checker on its own, can verify. Return what it proves.

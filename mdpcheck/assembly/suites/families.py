@@ -10,7 +10,7 @@ from typing import Any
 from mdpcheck.assembly.system.candidates import Policy, as_candidate
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.instance_files import to_toml
-from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.assembly.verdicts.evidence import gather_evidence
 from mdpcheck.errors import InputError
 from mdpcheck.suite.counterexamples import bisection
 from mdpcheck.verification.results import Verification

@@ -10,13 +10,14 @@ from mdpcheck.assembly.system.candidates import Candidate, Policy, as_candidate
 from mdpcheck.assembly.system.instance import Bounds, Instance
 from mdpcheck.assembly.system.tables import AnyTable, ReorderTable, Table
 from mdpcheck.assembly.verdicts.evaluation import suite_figures
-from mdpcheck.assembly.verdicts.preparation import Choice, require_choice
-from mdpcheck.assembly.verdicts.verification import gather_evidence
+from mdpcheck.assembly.verdicts.evidence import gather_evidence
+from mdpcheck.assembly.verdicts.preparation import require_choice
 from mdpcheck.errors import InputError
 from mdpcheck.mdp.types import MAX_SWEEPS
 from mdpcheck.suite.definition import Entry, expand
 from mdpcheck.suite.job import Answer, Record
 from mdpcheck.suite.results import SuiteResults, summarised
+from mdpcheck.verification.settings import MDPChoice
 
 BUNDLED = Path(__file__).parent / "bundled"
 
@@ -37,11 +38,11 @@ class InstanceQuestion:
 
     candidate: Candidate
     max_sweeps: int
-    mdp: Choice
+    mdp: MDPChoice
     format_version = 1
 
     @classmethod
-    def about(cls, policy: Policy, max_sweeps: int | None, mdp: Choice) -> "InstanceQuestion":
+    def about(cls, policy: Policy, max_sweeps: int | None, mdp: MDPChoice) -> "InstanceQuestion":
         require_choice(mdp)
         candidate = as_candidate(policy)
         if not isinstance(candidate.rule, AnyTable | None):

@@ -9,7 +9,7 @@ from typing import NamedTuple
 import numpy as np
 
 from mdpcheck.assembly.system.instance import Instance
-from mdpcheck.mdp.jit import compiled
+from mdpcheck.linalg.jit import compiled
 from mdpcheck.mdp.types import Floats, Gain, Ints
 from mdpcheck.verification.simulation import batch_mean
 

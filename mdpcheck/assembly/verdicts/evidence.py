@@ -4,20 +4,23 @@ from dataclasses import dataclass, replace
 
 from mdpcheck.assembly.mdps.forms import PolicyForm, describe
 from mdpcheck.assembly.proofs.unbounded import UnboundedProof, prove
+from mdpcheck.assembly.system.candidates import Candidate, Policy
 from mdpcheck.assembly.system.instance import Instance
 from mdpcheck.assembly.system.myopic import Myopic
 from mdpcheck.assembly.system.tables import ReorderTable, Table
 from mdpcheck.assembly.verdicts import claims, sentences
-from mdpcheck.assembly.verdicts.preparation import Problem
+from mdpcheck.assembly.verdicts.preparation import Problem, prepare
 from mdpcheck.assembly.verdicts.reasons import ProofContradicted, Reason, SlotsDisagree
 from mdpcheck.assembly.verdicts.results import AssemblyVerification, MDPSummary
 from mdpcheck.assembly.verdicts.solved import SolvedMDP, solve_and_judge
 from mdpcheck.display import sentence
-from mdpcheck.mdp.types import ACCURACY, Verdict
-from mdpcheck.progress import Progress
+from mdpcheck.errors import TooLargeError
+from mdpcheck.mdp.types import ACCURACY, MAX_SWEEPS, Verdict
+from mdpcheck.progress import Progress, silent
 from mdpcheck.solvers.regret import Comparison
 from mdpcheck.verification.better_policy import costliest_changes
 from mdpcheck.verification.results import counts_of
+from mdpcheck.verification.settings import MDPChoice
 
 _SECONDS_TO_PROVE = 20
 _NAMES = {  # by the step, and whether it is full: the name, and what it assumes
@@ -85,7 +88,7 @@ def _summarise(solved: SolvedMDP) -> MDPSummary:
     )
 
 
-def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progress: Progress) -> Evidence:
+def _evidence_on(instance: Instance, problem: Problem, max_sweeps: int, progress: Progress) -> Evidence:
     """Solve each MDP of the problem, try the proof with no bounds, and check the paper's claims."""
     myopic = problem.myopic
     candidate = problem.candidates[0]
@@ -143,3 +146,20 @@ def find_evidence(instance: Instance, problem: Problem, max_sweeps: int, progres
         better_policy=better,
     )
     return Evidence(result, myopic, solved, mdps[-1], proof)
+
+
+def gather_evidence(
+    instance: Instance,
+    policy: Policy | Candidate = "myopic",
+    max_sweeps: int | None = None,
+    progress: Progress | None = None,
+    mdp: MDPChoice = "auto",
+) -> Evidence:
+    """Is this policy optimal for this instance?"""
+    problem = prepare(instance, policy, mdp)
+    try:
+        return _evidence_on(instance, problem, max_sweeps or MAX_SWEEPS, progress or silent)
+    except TooLargeError:  # the optimum needs wider bounds than the estimate had
+        if mdp != "auto" or problem.mdp == "reduced":
+            raise
+    return gather_evidence(instance, policy, max_sweeps, progress, "reduced")

@@ -18,7 +18,6 @@ from mdpcheck.errors import InputError, TooLargeError, expect, naming, suggest
 from mdpcheck.machine import rough
 from mdpcheck.verification.settings import MDPChoice
 
-Choice = MDPChoice
 _MOST_SLOT_WORK = 2e9  # multiplications in one sweep
 
 
@@ -47,8 +46,8 @@ class Problem:
 
 
 def require_choice(mdp: str) -> None:
-    if mdp not in get_args(Choice):
-        raise InputError(f"mdp cannot be {mdp!r}. {suggest(str(mdp), get_args(Choice))}")
+    if mdp not in get_args(MDPChoice):
+        raise InputError(f"mdp cannot be {mdp!r}. {suggest(str(mdp), get_args(MDPChoice))}")
 
 
 def _productions(instance: Instance, full: bool) -> list[Production]:
@@ -94,7 +93,7 @@ def _slots_are_slow(outline: Outline) -> bool:
     return count_states(production, box) * production.shape(box.queue)[2] > _MOST_SLOT_WORK
 
 
-def _what_would_work(instance: Instance, candidate: Candidate, mdp: Choice) -> str:
+def _what_would_work(instance: Instance, candidate: Candidate, mdp: MDPChoice) -> str:
     """A sentence to end a refusal with, or nothing."""
     if mdp == "full":
         with suppress(TooLargeError):
@@ -108,7 +107,7 @@ def _what_would_work(instance: Instance, candidate: Candidate, mdp: Choice) -> s
     return ""
 
 
-def prepare(instance: Instance, policy: Policy | Candidate, mdp: Choice = "auto") -> Problem:
+def prepare(instance: Instance, policy: Policy | Candidate, mdp: MDPChoice = "auto") -> Problem:
     """Read the policy and choose the MDPs. Raises TooLargeError, with what would work instead, if none fits."""
     expect(instance, Instance, "mdpcheck.load")
     require_choice(mdp)

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from mdpcheck.formats.drn.lines import ACTION, BLANK, STATE, SUCCESSOR, UNREAD, VALUATION, Lines, cut
-from mdpcheck.mdp.jit import compiled
+from mdpcheck.linalg.jit import compiled
 
 _TAB, _NEWLINE, _SPACE, _ZERO, _NINE, _COLON, _CLOSE, _TILDE = b"\t\n 09:]~"
 _STATE = tuple(b"state ")

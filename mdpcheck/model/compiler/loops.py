@@ -8,7 +8,7 @@ from functools import partial
 
 import numpy as np
 
-from mdpcheck.mdp.jit import compiled
+from mdpcheck.linalg.jit import compiled
 from mdpcheck.mdp.types import Floats, Ints
 
 _LOW = 2**32 - 1

@@ -11,8 +11,8 @@ from typing import Any
 
 import numpy as np
 
+from mdpcheck.linalg.jit import in_parallel
 from mdpcheck.machine import thread_count
-from mdpcheck.mdp.jit import in_parallel
 from mdpcheck.mdp.types import Ints
 from mdpcheck.model import shapes
 from mdpcheck.model.compiler import kinds, loops
