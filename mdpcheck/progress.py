@@ -34,7 +34,9 @@ class Countdown:
     """Reports work of a known size, with the time left at its pace so far. It is cheap to call often."""
 
     def __init__(self, progress: Progress, what: str, total: float) -> None:
-        self._progress, self._what, self._total = progress, what, total
+        self._progress = progress
+        self._what = what
+        self._total = total
         self._started = self._reported = time.monotonic()
         progress(what)
 

@@ -41,7 +41,8 @@ class Assembly(mdpcheck.Model):
         return [(chance, max(work - c, 0), min(work, c)) for chance, work, c in moves if chance > 0]
 
     def step(self, s: Line, order: int) -> mdpcheck.Outcomes:
-        due, cost = s.due + (order,), max(self.h2 * s.net_stock, -(self.b + self.h1) * s.net_stock)
+        due = s.due + (order,)
+        cost = max(self.h2 * s.net_stock, -(self.b + self.h1) * s.net_stock)
         for chance, queue, made in self.line_moves(s.queue):
             yield chance, Line(min(queue, self.longest), s.net_stock + due[0] - made, due[1:]), cost
 
@@ -53,7 +54,8 @@ class Assembly(mdpcheck.Model):
 
     @cached_property
     def targets(self) -> list[int]:
-        fractile, queues = (self.b + self.h1) / (self.b + self.h1 + self.h2), self.lead_time * len(self.capacity)
+        fractile = (self.b + self.h1) / (self.b + self.h1 + self.h2)
+        queues = self.lead_time * len(self.capacity)
         return [next(y for y in count() if self.at_most(y, q, self.lead_time) >= fractile) for q in range(queues)]
 
     @mdpcheck.policy

@@ -40,10 +40,12 @@ class Perishable(mdpcheck.Model):
     def step(self, s: Shelf, order: int) -> mdpcheck.Outcomes:
         held = sum(s.stock)
         for sold in range(held + 1):
-            left, wanted = s.stock, sold
+            left = s.stock
+            wanted = sold
             for _ in range(self.life):  # each age in turn gives what it has, and goes to the back
                 taken = min(left[0], wanted)
-                left, wanted = left[1:] + (left[0] - taken,), wanted - taken
+                left = left[1:] + (left[0] - taken,)
+                wanted = wanted - taken
             chance = self.at_least[sold] - (self.at_least[sold + 1] if sold < held else 0.0)
             yield chance, Shelf(left[1:] + (order,)), self.price * sold - self.cost * order
 

@@ -33,7 +33,9 @@ def criterion_in(certificate: Mapping[str, Any]) -> Criterion:
 
 def proof_of(found: Mapping[str, Any]) -> Proof:
     """From what `mdp_checker` or `total_checker` found."""
-    about, (lower, upper), (least, most) = found["about"], found["gain"], found["candidate_gain"]
+    about = found["about"]
+    lower, upper = found["gain"]
+    least, most = found["candidate_gain"]
     details: dict[str, Any] = {"scope": "bounded" if about["bounds"] else "unbounded"}
     details |= {key: about[key] for key in ("bounds", "bounds_bind", "rounded", "policy")}
     statement = tuple(found["statement"])

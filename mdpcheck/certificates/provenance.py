@@ -79,7 +79,8 @@ def _within_its_bounds(model: Model, stated: dict[str, Any]) -> Model:
 
 def _require_parameters(model: Model, about: dict[str, Any]) -> None:
     """Every parameter that is stated must be the model's, and every one of the model's must be stated."""
-    stated, own = about["parameters"], model.to_dict()
+    stated = about["parameters"]
+    own = model.to_dict()
     for name, value in stated.items():
         if name not in parameters_of(type(model)):
             raise Mismatch(f"it has no parameter {json.dumps(name)}")
@@ -139,7 +140,8 @@ def _state_off_policy(certificate: Certificate, model: Model, rule: Rule, solved
     follower = Follower(rule, yields=True)
     interpreter = Interpreter(model)
     slots = certificate["candidate"]["policy"]
-    seen, waiting = set(mdp.initials), list(mdp.initials)
+    seen = set(mdp.initials)
+    waiting = list(mdp.initials)
     while waiting:
         place = waiting.pop()
         if follower.pair(interpreter, mdp.states[place]).action != mdp.actions(place)[slots[place]]:

@@ -43,7 +43,8 @@ def examples(
             content.append(Text(f"Suites: {', '.join(kinds['suite'])}. To describe them all, add --verbose."))
         content.append(Text("Try: mdpcheck verify NAME. To start from a model: mdpcheck new FILE.py --from NAME"))
     elif name in files:
-        files, content = {name: files[name]}, [Code(files[name].rstrip())]
+        content = [Code(files[name].rstrip())]
+        files = {name: files[name]}
     else:
         raise InputError(f"nothing bundled is named {name}. {suggest(name, files)}")
     return Result("done", lambda: files, lambda: content)
@@ -55,7 +56,8 @@ def new(
 ) -> Result:
     """Write a copy of a bundled model to start from."""
     suffix_of(file, [".py"])
-    models, name = api.subject.bundled_models(), template.replace("_", "-")
+    models = api.subject.bundled_models()
+    name = template.replace("_", "-")
     if name not in models:
         raise InputError(f"no bundled model is named {template}. {suggest(template, models)}")
     if os.path.lexists(file):

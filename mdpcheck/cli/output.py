@@ -24,7 +24,8 @@ _CODES = {
     BAD_INPUT: ("invalid", "too-large"),
 }
 _STYLES = {"good": "green", "bad": "bold red", "unsure": "yellow", "": ""}
-_FIRST_REPORT, _BETWEEN_REPORTS = 2.0, 5.0  # seconds
+_FIRST_REPORT = 2.0  # seconds
+_BETWEEN_REPORTS = 5.0
 
 
 class Result(NamedTuple):
@@ -133,16 +134,20 @@ def _on_a_bar() -> Iterator[Callable[[str], None]]:
 @contextmanager
 def _in_a_log() -> Iterator[Callable[[str], None]]:
     """Print the latest message now and then, from a thread, so that a long step is not silent either."""
-    latest, started, finished = "", time.monotonic(), threading.Event()
+    latest = ""
+    started = time.monotonic()
+    finished = threading.Event()
 
     def remember(message: str) -> None:
         nonlocal latest
         latest = message
 
     def report() -> None:
-        printed, pause = "", _FIRST_REPORT
+        printed = ""
+        pause = _FIRST_REPORT
         while not finished.wait(pause):
-            message, pause = latest, _BETWEEN_REPORTS if latest else _FIRST_REPORT
+            message = latest
+            pause = _BETWEEN_REPORTS if latest else _FIRST_REPORT
             if message:
                 again = f" (after {time.monotonic() - started:.0f} s)" if message == printed else ""
                 print(printable(message) + again, file=sys.stderr, flush=True)

@@ -188,7 +188,8 @@ def _members_gain(member: Facts) -> str:
 
 def family(result: Facts, most: int) -> list[Block]:
     """The best member, and those nearest to it in the ranges."""
-    members, best = result["family"], result["candidate_parameters"]
+    members = result["family"]
+    best = result["candidate_parameters"]
     if not members or not result["converged"]:
         return []
     ranges = {name: [member["parameters"][name] for member in members] for name in best}
@@ -200,7 +201,8 @@ def family(result: Facts, most: int) -> list[Block]:
         )
 
     near = sorted(sorted(range(len(members)), key=lambda i: steps(members[i]))[: max(1, min(most, len(members)))])
-    shown, optimal = [members[i] for i in near], result["optimal"]
+    shown = [members[i] for i in near]
+    optimal = result["optimal"]
     widest = gain_in(result["truncations"][-1])  # the members are not held to a bound that the user set
     right = {sentence(quantity(result))[:-1]: [_members_gain(member) for member in shown]}
     if widest and not optimal["lower"] <= 0 <= optimal["upper"]:

@@ -234,14 +234,19 @@ def default_axes(diff: Diff) -> list[str]:
 
 def of_diff(diff: Diff, axes: Sequence[str], at: Mapping[str, Any], figure: "Figure") -> None:
     """The optimal policy, the candidate beside it, and the regret. An optimal candidate's action shows in both."""
-    view, judgement, result = diff._evidence.view, diff._judgement, diff.verification
-    solved, found, worst = view.wide, judgement.comparison, worst_reached(judgement)
+    view = diff._evidence.view
+    judgement = diff._judgement
+    result = diff.verification
+    solved = view.wide
+    found = judgement.comparison
+    worst = worst_reached(judgement)
     focus = int(worst[0]) if len(worst) and result.differing_states else None
     verdict = "has no verdict" if result.verdict == "inconclusive" else f"is {result.verdict}"
     title = f"{result.name[:30]}: the policy {result.policy[:30]} {verdict}"
     probability = np.bincount(found.run.induced.states, found.run.probability, len(solved.states)).astype(float)
     cut = Slice(view, axes, at, probability + solved.probability, focus)
-    own, kinds = judgement.policy[cut.places], found.kinds[cut.places]
+    own = judgement.policy[cut.places]
+    kinds = found.kinds[cut.places]
     agrees = solved.regrets[own] <= found.tolerance
     regret = np.where(agrees | (kinds == Kind.BOUND_LIMITED), 0, -found.margins[cut.places] / solved.duration).clip(0)
     parts = _parts(solved.actions_of(np.where(agrees, own, solved.policy[cut.places])), solved.actions_of(own))

@@ -117,10 +117,12 @@ class Ranges:
                     f"{type(model).__name__} has no claim {name}. {suggest(name, declared) if declared else ''}"
                 )
         family_of(model, policy)
-        self._model, self._ranges = model, {name: _range(model, name, given) for name, given in ranges.items()}
+        self._model = model
+        self._ranges = {name: _range(model, name, given) for name, given in ranges.items()}
         self._policy = OPTIMAL if policy is None and (claims or properties) else policy
         self._claims = claims if claims or properties else declared
-        self._refused, self._has_solved = 0, False
+        self._refused = 0
+        self._has_solved = False
         self._known: dict[str, Verification | None] = {}
 
     def draw(self, random: Random) -> Model:

@@ -73,7 +73,9 @@ def of_kinds(judgement: Judgement, kinds: Collection[str]) -> Mask:
 
 def rows_of(judgement: Judgement, states: Ints, *numbers: Floats | Ints) -> Iterator[Difference]:
     """Made a few at a time, since there may be millions."""
-    kinds, model, comparison = [kind.label for kind in Kind], judgement.model, judgement.comparison
+    kinds = [kind.label for kind in Kind]
+    model = judgement.model
+    comparison = judgement.comparison
     for start in range(0, len(states), _CHUNK):
         part = states[start : start + _CHUNK]
         labels, periods_left = zip(*map(split_stage, model.labels(part)), strict=True)
@@ -109,7 +111,8 @@ class Diff(Tabular):
         self.criterion = verification.criterion
         self.excess = verification.excess
         """How much worse the candidate is than the optimum. The shares add up to it."""
-        self._judgement, self._evidence = judgement, evidence
+        self._judgement = judgement
+        self._evidence = evidence
 
     def states(self, kinds: Collection[str] = DIFFERING) -> Iterator[Difference]:
         """The states of these kinds, largest share of the excess first."""

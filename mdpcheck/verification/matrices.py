@@ -118,7 +118,8 @@ def free_ending(solved: Solved) -> list[str]:
 
 
 def optimum_of_matrix(solved: Solved, notes: Iterable[str] = ()) -> Optimum:
-    notes, starts = [*notes, *free_ending(solved)], np.array(plain_matrix(solved).initials)
+    notes = [*notes, *free_ending(solved)]
+    starts = np.array(plain_matrix(solved).initials)
     gains = (solved.gains if solved.restart is None else solved.values)[starts]
     if solved.solution.converged and np.ptp(gains) > solved.tolerance:
         notes.append(
@@ -156,11 +157,14 @@ def _from_first_start(solved: Solved, pairs: Ints, faults: dict[int, Exception])
 
 def _with_common_start(model: MDP, reward: str | None) -> MDP:
     """The model with one more state, which moves to the initial states, by their chances or alike, for good."""
-    size, starts, matrix = len(model.states), np.array(model.initials), model._matrix
+    size = len(model.states)
+    starts = np.array(model.initials)
+    matrix = model._matrix
     given = model._initial_probabilities or dict.fromkeys(model.initials, 1 / len(starts))
     entry = sparse.csr_array(([given[start] for start in model.initials], (0 * starts, starts)), shape=(1, size + 1))
     wider = sparse.csr_array((matrix.data, matrix.indices, matrix.indptr), shape=(matrix.shape[0], size + 1))
-    first, paid = np.append(model._first, model._first[-1] + 1), {"reward": np.append(model._reward(reward), 0)}
+    first = np.append(model._first, model._first[-1] + 1)
+    paid = {"reward": np.append(model._reward(reward), 0)}
     rows = sparse.vstack([wider, entry], format="csr")
     return MDP([*model.states, None], size, (), first, rows, paid, np.append(model._codes, 0), model._names)
 

@@ -19,7 +19,8 @@ def _pairs_of(model: MDP, allowed: MDP, policy: Policy) -> tuple[Ints, dict[int,
         if len(policy) != len(model.states):
             raise InputError(f"the policy has {len(policy)} actions for {len(model.states)} states. Give one each.")
         policy = dict(zip(model.states, policy, strict=True))
-    pairs, faults = allowed._first[:-1].copy(), dict[int, Exception]()
+    pairs = allowed._first[:-1].copy()
+    faults: dict[int, Exception] = {}
     for place, state in enumerate(model.states):
         actions = allowed.actions(place)
         if not callable(policy) and state not in policy:

@@ -185,7 +185,8 @@ class Solved:
         solved = self if solution is self.solution else self.with_solution(solution, self.policy)
         optimal = np.flatnonzero(solved.regrets <= tolerance)
         begin, end = (np.searchsorted(optimal, self.core.first[each]).tolist() for each in (states, states + 1))
-        names, codes = list(self.actions), self.mdp._codes[optimal].tolist()
+        names = list(self.actions)
+        codes = self.mdp._codes[optimal].tolist()
         return [tuple(names[code] for code in codes[low:high]) for low, high in zip(begin, end, strict=True)]
 
     def compare(self, solution: Solution, policy: Ints, limited: Mask | None, run: LongRun | None = None) -> Comparison:

@@ -27,7 +27,8 @@ SIMULATED_STEPS = 1_000_000
 
 
 def _by_simulation(solved: Solved, moves: Moves, initial: Any, continuous: bool, seed: int, steps: int) -> Method:
-    run, reference = solved.run, solved.gain.gain
+    run = solved.run
+    reference = solved.gain.gain
     if run.classes > 1:
         raise Skipped("the optimal policy can end in several recurrent classes, and one run sees only one")
     found = simulate(moves, initial, continuous, seed, steps)

@@ -46,7 +46,8 @@ def _solvers(found: Evidence, progress: Progress) -> list[Method]:
         return skipped(SOLVERS, "the model is too large, even on tighter bounds")
     grid, where = small
     try:
-        model, ours = as_sparse(grid), grid.solution
+        model = as_sparse(grid)
+        ours = grid.solution
     except InputError as error:
         return skipped(SOLVERS, str(error).rstrip("."))
     if not ours.converged:
@@ -65,7 +66,8 @@ def _reference(found: Evidence) -> tuple[float, str]:
 
 
 def _equation_7(found: Evidence) -> Method:
-    myopic, (reference, aside) = found.myopic, _reference(found)
+    myopic = found.myopic
+    reference, aside = _reference(found)
     if not myopic.attains(myopic.orders):
         raise Skipped("Eq. (7) is not the cost of the myopic table here")
     agrees = crosschecks.agree(myopic.equation_7, reference, found.deciding.grid.scale)
@@ -73,7 +75,8 @@ def _equation_7(found: Evidence) -> Method:
 
 
 def _simulation(found: Evidence, seed: int, steps: int) -> Method:
-    wide, (reference, aside) = found.exact_in_time.wide_solution, _reference(found)
+    wide = found.exact_in_time.wide_solution
+    reference, aside = _reference(found)
     simulated = simulate(found.result.instance, wide.best, wide.grid.positions[0], seed, steps)
     slack = simulated.width / 2 + max(ACCURACY, 10 / steps) * max(reference, wide.grid.scale)
     length = f"about {steps:,} {wide.grid.production.unit}s"

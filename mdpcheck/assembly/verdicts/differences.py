@@ -50,7 +50,8 @@ class AssemblyDiff(Diff):
 
     def groups(self, kinds: Collection[str] = DIFFERING, queues: Collection[int] | None = None) -> list[Difference]:
         """The states by (queue, phase, position), merged wherever their kind and orders agree."""
-        grid, found = self._grid, self._comparison
+        grid = self._grid
+        found = self._comparison
         states, regret, probability, share = found.ranked(np.flatnonzero(self._chosen(kinds, queues)))
         if not len(states):
             return []
@@ -124,11 +125,14 @@ class AssemblyDiff(Diff):
 
     @cached_property
     def _cells(self) -> "Cells":
-        grid, found, use = self._grid, self._comparison, self._judged.use
+        grid = self._grid
+        found = self._comparison
+        use = self._judged.use
         limited = (found.kinds == int(Kind.BOUND_LIMITED)).reshape(grid.shape)
         regret = -np.where(limited, 0, found.margins.reshape(grid.shape)).min(axis=2)
         regret[regret <= found.tolerance] = 0
-        probability, visited = np.zeros(grid.shape[:2]), np.zeros(grid.shape[:2], dtype=bool)
+        probability = np.zeros(grid.shape[:2])
+        visited = np.zeros(grid.shape[:2], dtype=bool)
         np.add.at(probability, (use.line, use.position - grid.positions[0]), use.probability)
         visited[use.line, use.position - grid.positions[0]] = True
 

@@ -39,7 +39,8 @@ def structure_of_instance(instance: Instance, problem: Problem, settings: Settin
     start = plan(production, first, [problem.myopic.table])[0]
 
     def solve(bounds: Bounds) -> Solved:
-        low, high = -bounds["backlog"], bounds["position"]
+        low = -bounds["backlog"]
+        high = bounds["position"]
         box = Box(bounds["queue"], high - low + production.shape(bounds["queue"])[0], low, high)
         require_room(production, box, full=False)
         mdp = as_sparse(Grid(production, box, full=False))

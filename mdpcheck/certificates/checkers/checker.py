@@ -28,7 +28,8 @@ from functools import cached_property
 from operator import mul
 from typing import Any, NamedTuple
 
-FORMAT, VERSION = "mdpcheck-certificate", 2
+FORMAT = "mdpcheck-certificate"
+VERSION = 2
 MOST_BYTES = 2**28
 ONE = 2**128  # the denominator of an enclosed number
 OFTEN = 1e-4  # a bound that acts with more probability than this makes the model another system
@@ -94,7 +95,8 @@ def fields(pairs: list[tuple[str, Any]]) -> dict[str, Any]:
 def poisson(mean: Fraction, at_least: int) -> tuple[list[Fraction], Fraction]:
     """Probabilities of 0, 1 ... at_least or further, and a bound on their total variation from the true law."""
     need(0 < mean <= 500 and mean.denominator < ONE and at_least <= 5000, "a Poisson law is out of range")
-    terms, total = [Fraction(1)], Fraction(1)
+    terms = [Fraction(1)]
+    total = Fraction(1)
     while len(terms) <= at_least or len(terms) <= 2 * mean or terms[-1] * 2**80 > total:
         terms.append(terms[-1] * mean / len(terms))
         total += terms[-1]
@@ -130,7 +132,8 @@ def read_law(spec: Any, at_least: int) -> Law:
         chances, error = poisson(number(spec["poisson"]), at_least)
         return Law(dict(enumerate(chances)), error)
     if list(spec) == ["binomial"]:
-        n, p = whole(listed(spec["binomial"], 2)[0], 0, 1000), number(spec["binomial"][1])
+        n = whole(listed(spec["binomial"], 2)[0], 0, 1000)
+        p = number(spec["binomial"][1])
         need(0 <= p <= 1 and n * p.denominator.bit_length() < 10**5, "a binomial law is out of range")
         return finite({k: math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)})
     need(all(re.fullmatch("0|[1-9][0-9]{0,8}", value) for value in spec), "a law has a malformed value")
@@ -149,10 +152,12 @@ class Model:
     ) -> None:
         need(len(str(instance)) < 10**5 and instance.keys() <= KEYS[instance["time"]], "the instance has unknown keys")
         need(bounds.keys() == {"queue", "order", "position", "output"}, "the bounds are not the format's")
-        self.discrete, self.report = instance["time"] == "discrete", report
+        self.discrete = instance["time"] == "discrete"
+        self.report = report
         self.instance = instance
         self.full = self.discrete and not reduced
-        self.queue, self.output = whole(bounds["queue"], 0), whole(bounds["output"], 1)
+        self.queue = whole(bounds["queue"], 0)
+        self.output = whole(bounds["output"], 1)
         self.low, self.high = map(whole, listed(bounds["position"], 2))
         need(max(self.low, 0) <= self.high, "the highest position is below the lowest, or below the empty system's")
         self.cap = whole(instance.get("order_cap", 10**9), 1)
@@ -194,10 +199,8 @@ class Model:
             [{value: int(p * unit) for value, p in law.items()} for law, unit in zip(three, units, strict=True)]
             for three in laws
         ]
-        self.whole, self.law_error = (
-            math.prod(units),
-            sum((law.error for law in self.demand + self.capacity), Fraction(0)),
-        )
+        self.whole = math.prod(units)
+        self.law_error = sum((law.error for law in self.demand + self.capacity), Fraction(0))
         for demand, capacity in zip(self.demand, self.capacity, strict=True):
             # `output` is there to cut off a tail that has no end, or that no floating-point number can hold.
             chance = capacity.above(self.output) * demand.above(self.output - self.queue)
@@ -205,17 +208,18 @@ class Model:
             self.cut_chance = max(self.cut_chance, chance)
 
     def read_events(self, instance: dict[str, Any]) -> Fraction:
-        self.phases, self.servers = 1, whole(instance.get("servers", 1), 1)
-        arrival, service = number(instance["arrival_rate"]), number(instance["service_rate"])
+        self.phases = 1
+        self.servers = whole(instance.get("servers", 1), 1)
+        arrival = number(instance["arrival_rate"])
+        service = number(instance["service_rate"])
         need(arrival > 0 and service > 0 and self.output == 1, "a rate is not positive, or bounds.output is not 1")
         rate = arrival + self.servers * service
-        self.chances, self.demand = (
-            (arrival / rate, service / rate),
-            [finite({0: 1 - arrival / rate, 1: arrival / rate})],
-        )
+        self.chances = (arrival / rate, service / rate)
+        self.demand = [finite({0: 1 - arrival / rate, 1: arrival / rate})]
         self.whole = math.lcm(*(chance.denominator for chance in self.chances))
         weights, error = poisson(rate * number(instance["lead_time"]), 0)
-        self.steps, self.step_law = len(weights) - 1, Law(dict(enumerate(weights)), error)
+        self.steps = len(weights) - 1
+        self.step_law = Law(dict(enumerate(weights)), error)
         return rate
 
     def mean_demand(self, phases: Iterable[int]) -> float:
@@ -232,7 +236,8 @@ class Model:
                         for then, s in following.items():
                             ways[min(max(q + d - c, 0), self.queue), then, min(q + d, c)] += p * r * s
             else:
-                (up, down), busy = (int(p * self.whole) for p in self.chances), min(q, self.servers)
+                up, down = (int(p * self.whole) for p in self.chances)
+                busy = min(q, self.servers)
                 ways[min(q + 1, self.queue), 0, 0] += up
                 ways[q - 1, 0, 1] += busy * down
                 ways[q, 0, 0] += (self.servers - busy) * down
@@ -253,11 +258,13 @@ class Model:
             weight = self.step_law.chances.get(left, Fraction(0))
             positions = range(lowest - left * self.output, highest + 1)
             here = [self.stock_cost(y) * weight.numerator // weight.denominator for y in positions]
-            later, rows = rows, dict.fromkeys(lines, here)
+            later = rows
+            rows = dict.fromkeys(lines, here)
             for done, z in enumerate(lines if later else []):
                 self.report("finding the costs one lead time ahead", 1 - (left + 1 - done / len(lines)) / self.steps)
                 ways = [(w, later[to, then][self.output - x :]) for to, then, x, w in self.moves(*z) if w]
-                weights, columns = [w for w, _ in ways], zip(*(row for _, row in ways), strict=False)
+                weights = [w for w, _ in ways]
+                columns = zip(*(row for _, row in ways), strict=False)
                 rows[z] = [
                     cost + sum(map(mul, weights, column)) // self.whole
                     for cost, column in zip(here, columns, strict=False)
@@ -292,12 +299,17 @@ class Model:
         return (state[0], state[1], state[2] + due[0], *due[1:])
 
     def successors(self, after: State) -> list[tuple[State, int]]:
-        n, due = after[2], after[3:]
+        n = after[2]
+        due = after[3:]
         return [((q, phase, n - x, *due), weight) for q, phase, x, weight in self.moves(after[0], after[1])]
 
     def reduced(self, wider: bool, table: Table) -> "Model":
         """The reduced MDP of the same instance: on these bounds, or on bounds about twice as wide."""
-        queue, low, high, order, output = self.queue, self.low, self.high, self.limit, self.output
+        queue = self.queue
+        low = self.low
+        high = self.high
+        order = self.limit
+        output = self.output
         if wider:
             high = max(high, *map(max, table)) + output
             low -= output + (self.high - self.low if self.cap < output else 0)
@@ -310,7 +322,9 @@ class Model:
 
     def reach(self, table: Table | None = None, about: float = math.inf) -> list[State]:
         """The states that the empty system can lead to, under the table or else under any policy."""
-        states, seen, done = [self.start], {self.start}, set()
+        states = [self.start]
+        seen = {self.start}
+        done = set()
         for count, state in enumerate(states):
             self.report("listing the states", count / about)
             for order in self.orders(state) if table is None else [self.follow(table, state)]:
@@ -324,7 +338,8 @@ class Model:
         """The bounds above. `h` must hold the empty system and be closed under the orders considered."""
         need(self.start in h, "the empty system is not among the states")
         expected: dict[State, int] = {}
-        scale, residuals = self.whole * denominator, set()
+        scale = self.whole * denominator
+        residuals = set()
         what = "bounding the least cost" if table is None else "bounding the table's cost"
         for count, (state, value) in enumerate(h.items()):
             self.report(what, count / len(h))
@@ -364,7 +379,8 @@ class Model:
 
 
 def closure(start: State, edges: Mapping[State, Iterable[State]]) -> list[State]:
-    found, seen = [start], {start}
+    found = [start]
+    seen = {start}
     for node in found:
         found += (new := [other for other in edges[node] if other not in seen])
         seen.update(new)
@@ -380,7 +396,8 @@ def recurrent(edges: Mapping[State, Iterable[State]]) -> set[State]:
     lasting: set[State] = set()
     undecided = list(edges)
     while undecided:
-        ahead, behind = closure(undecided[-1], edges), set(closure(undecided[-1], backward))
+        ahead = closure(undecided[-1], edges)
+        behind = set(closure(undecided[-1], backward))
         if behind.issuperset(ahead):
             lasting.update(ahead)
         undecided = [node for node in dict.fromkeys(ahead[::-1] + undecided[::-1]) if node not in behind][::-1]
@@ -410,7 +427,9 @@ class ValueIteration:
         self.after_ordering: dict[State, list[int]] = {}
 
     def least_q(self, z: State, position: int) -> int:
-        row, place, orders = self.after_ordering[z], position - self.posts[0], self.allowed[position]
+        row = self.after_ordering[z]
+        place = position - self.posts[0]
+        orders = self.allowed[position]
         ordering = self.fee + min(row[place + orders[0] : place + orders[-1] + 1])
         return ordering if orders[0] else min(row[place], ordering)
 
@@ -437,13 +456,15 @@ class ValueIteration:
         """
         work = len(self.posts) * sum(len(moves) + 10 for moves in self.moves.values())
         most = min(max(MOST_WORK // work, 32), 4096)
-        done, now = 0, dict.fromkeys(orders, 0)
+        done = 0
+        now = dict.fromkeys(orders, 0)
         while True:
             for _ in range(max(done, 8)):
                 self.model.report("trying the refutation on wider bounds", done / (2 * most))
                 self.sweep()
                 done += 1
-            before, now = now, {state: self.regret(state, order) for state, order in orders.items()}
+            before = now
+            now = {state: self.regret(state, order) for state, order in orders.items()}
             found = [state for state in orders if now[state] > self.noise and 100 * now[state] >= 99 * before[state]]
             settled = [state for state in found if 100 * now[state] <= 101 * before[state]]
             if settled or done >= most or (done >= 128 and max(now.values(), default=0) <= self.noise):
@@ -454,7 +475,8 @@ class Truncation:
     """Whether the bounds are in the way. A table sees only (queue, phase, position), so those are the states here."""
 
     def __init__(self, model: Model, table: Table, reached: Iterable[State]) -> None:
-        self.model, self.table = model, table
+        self.model = model
+        self.table = table
         self.order: dict[State, int] = {
             point: model.follow(table, point) for point in {(s[0], s[1], sum(s[2:])) for s in reached}
         }
@@ -512,10 +534,15 @@ class Truncation:
 
         Started on the floor, the position is never higher than in the long run, so that probability can only fall.
         """
-        model, earlier, steps = self.model, math.inf, 0
+        model = self.model
+        earlier = math.inf
+        steps = 0
         law: dict[State, float] = {(*z, model.low): p for z, p in self.line_law.items()}
         while True:
-            before, law, lifted, steps = law, defaultdict(float), 0.0, steps + 1
+            before = law
+            law = defaultdict(float)
+            lifted = 0.0
+            steps = steps + 1
             for post, mass in before.items():
                 for point, p in self.next(post) if mass > 1e-12 else []:
                     if point not in self.order:
@@ -532,7 +559,8 @@ class Truncation:
     def overrides_the_table(self) -> str | None:
         model = self.model
         for point in self.lasting:
-            wish, order = model.wish(self.table, point), self.order[point]
+            wish = model.wish(self.table, point)
+            order = self.order[point]
             if wish > order or (wish < order and (wish < model.cap or self.floor_lifts_the_cap)):
                 bound = "lowest position" if wish < order else "order bound"
                 if wish > order and point[2] + wish > model.high:
@@ -543,7 +571,8 @@ class Truncation:
     def queue_is_too_short(self) -> str | None:
         if not self.overflows:
             return None
-        law, model = self.line_law, self.model
+        law = self.line_law
+        model = self.model
         means = [model.mean_demand([phase]) for phase in range(model.phases)]
         demand = sum(p * means[phase] for (_, phase), p in law.items())
         served = sum(law[z] * p * x for z, ways in self.line.items() for _, _, x, p in ways)
@@ -562,7 +591,8 @@ class Truncation:
     def leaves_no_room(self) -> str | None:
         model = self.model
         for point in self.lasting:
-            order, position = self.order[point], self.after(point)[2]
+            order = self.order[point]
+            position = self.after(point)[2]
             for bound, stood_on in (
                 ("highest position", position >= model.high and order < model.cap),
                 ("order bound", model.limit <= order < model.cap),
@@ -586,7 +616,8 @@ class Truncation:
             for post, cost in model.look_ahead(positions[0], positions[-1]).items()
             if post[:2] in self.line
         }
-        fee, values = model.fee / model.unit, dict.fromkeys(costs, 0.0)
+        fee = model.fee / model.unit
+        values = dict.fromkeys(costs, 0.0)
 
         def value(point: State, order: int) -> float:
             return values[point[0], point[1], max(point[2] + order, positions[0])] + (fee if order else 0)
@@ -650,17 +681,16 @@ class Truncation:
 
 def measure(certificate: dict[str, Any], model: Model) -> tuple[Interval, Interval, Truncation]:
     """What the certificate's vectors show about the optimal gain and about the candidate's."""
-    states, denominator = (
-        list(map(model.read_state, listed(certificate["states"]))),
-        integer(certificate["denominator"]),
-    )
+    states = list(map(model.read_state, listed(certificate["states"])))
+    denominator = integer(certificate["denominator"])
     need(denominator > 0 and len(set(states)) == len(states), "a state is repeated, or the denominator is not positive")
     table = model.read_table(certificate["table"])
     for state, order in zip(states, listed(certificate["policy"], len(states)), strict=True):
         if type(order) is not int or order != model.follow(table, state):
             raise Invalid(f"the order in state {state} is not the table's")
     h = dict(zip(states, map(integer, listed(certificate["h"], len(states))), strict=True))
-    optimum, reached = model.interval(h, denominator), model.reach(table)
+    optimum = model.interval(h, denominator)
+    reached = model.reach(table)
     pairs = [listed(pair, 2) for pair in listed(certificate["candidate_h"])]
     own = {states[whole(index, 0, len(states) - 1)]: integer(value) for index, value in pairs}
     need(len(own) == len(pairs), "candidate_h repeats a state")
@@ -692,7 +722,9 @@ def findings(
     certificate: dict[str, Any], truncation: Truncation, optimum: Interval, candidate: Interval
 ) -> dict[str, Any]:
     """The certificate with its gains as intervals, and what it proves in words. A caveat comes first."""
-    model, bounds, verdict = truncation.model, certificate["bounds"], conclusion(optimum, candidate)
+    model = truncation.model
+    bounds = certificate["bounds"]
+    verdict = conclusion(optimum, candidate)
     kind = "the full MDP" if model.discrete else "the reduced MDP, which decides at every event"
     if model.discrete and not model.full:
         kind = "the reduced MDP"
@@ -700,7 +732,8 @@ def findings(
         "" if model.full else " It assumes that only the position matters, at its expected cost one lead time later."
     )
     output = f" A period finishes at most {model.output} modules." if model.cut_chance else ""
-    least, most = max(candidate[0] - optimum[1], Fraction(0)), candidate[1] - optimum[0]
+    least = max(candidate[0] - optimum[1], Fraction(0))
+    most = candidate[1] - optimum[0]
     at_most = Context(3, ROUND_CEILING).divide(most.numerator, most.denominator)
     finding = {
         "optimal": "is optimal",

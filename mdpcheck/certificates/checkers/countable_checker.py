@@ -38,8 +38,11 @@ from collections.abc import Callable, Iterable, Iterator
 from fractions import Fraction
 from typing import Any, NamedTuple
 
-FORMAT, VERSION = "mdpcheck-countable-certificate", 1
-MOST_BYTES, MOST_REGIONS, MOST_DEGREE = 2**28, 2_000_000, 12
+FORMAT = "mdpcheck-countable-certificate"
+VERSION = 1
+MOST_BYTES = 2**28
+MOST_REGIONS = 2_000_000
+MOST_DEGREE = 12
 KEYS = "format version about time objective fields phases grid initial regions bounds within verdict digest"
 ABOUT = {"name": str, "parameters": dict, "lifted": list, "policy": str, "title": str, "rounded": bool, "reason": str}
 CLAIMS = ("every lower", "candidate lower", "candidate upper", "rival upper")

@@ -24,7 +24,9 @@ from fractions import Fraction
 from functools import lru_cache
 from typing import Any
 
-FORMAT, VERSION, MOST_BYTES = "mdpcheck-mdp-certificate", 1, 2**28
+FORMAT = "mdpcheck-mdp-certificate"
+VERSION = 1
+MOST_BYTES = 2**28
 KEYS = "format version about time objective states initial actions optimum candidate gain candidate_gain verdict digest"
 ABOUT = {"name": str, "parameters": dict, "bounds": dict, "policy": str, "rounded": bool, "bounds_bind": bool}
 Action = tuple[Fraction, list[tuple[int, Fraction]]]  # the cost, and each successor with its weight
@@ -78,7 +80,8 @@ def read_action(entry: Any, certificate: dict[str, Any]) -> Action:
 
 def bound(choices: dict[int, list[Action]], part: dict[str, Any], side: int, report: Callable[[float], None]) -> Any:
     """The lemma: by state, the lower bound if `side` is 1, and the upper bound if it is −1."""
-    h, unit = [number(value) for value in part["bias"]], number(part["denominator"])
+    h = [number(value) for value in part["bias"]]
+    unit = number(part["denominator"])
     need(unit > 0 and all(value.denominator == 1 for value in h), "the bias is malformed")
     g = [number(value) for value in listed(part["low_gains" if side > 0 else "high_gains"], 0, len(h))]
     slacks = []
@@ -103,7 +106,9 @@ def measure(certificate: dict[str, Any], report: Callable[[float], None]) -> tup
     model = [
         [read_action(entry, certificate) for entry in listed(own)] for own in listed(certificate["actions"], count)
     ]
-    starts, intervals, chains = [index(state, count) for state in listed(certificate["initial"])], [], []
+    starts = [index(state, count) for state in listed(certificate["initial"])]
+    intervals = []
+    chains = []
     for stage, part in enumerate((certificate["optimum"], certificate["candidate"])):
         need(
             type(part) is dict and set(part) == {"policy", "denominator", "bias", "low_gains", "high_gains"},
@@ -111,7 +116,8 @@ def measure(certificate: dict[str, Any], report: Callable[[float], None]) -> tup
         )
         listed(part["bias"], count)
         taken = [own[index(slot, len(own))] for own, slot in zip(model, listed(part["policy"], count), strict=True)]
-        chain, waiting = {}, list(starts)
+        chain = {}
+        waiting = list(starts)
         while waiting:
             if (state := waiting.pop()) not in chain:
                 chain[state] = [taken[state]]
@@ -120,7 +126,8 @@ def measure(certificate: dict[str, Any], report: Callable[[float], None]) -> tup
         high = bound(chain, part, -1, lambda _: None)
         intervals.append([(low(state), high(state)) for state in starts])
         chains.append(chain)
-    best, own = certificate["optimum"]["policy"], certificate["candidate"]["policy"]
+    best = certificate["optimum"]["policy"]
+    own = certificate["candidate"]["policy"]
     return intervals[0], intervals[1], sorted(state for state in chains[0] if best[state] != own[state])
 
 
@@ -149,8 +156,12 @@ def settings(values: dict[str, Any]) -> str:
 def findings(
     certificate: dict[str, Any], optimum: list[Interval], candidate: list[Interval], apart: list[int]
 ) -> dict[str, Any]:
-    (verdict, place), about, names = conclusion(optimum, candidate), certificate["about"], certificate["states"]
-    best, own, is_cost = optimum[place], candidate[place], certificate["objective"] == "minimize"
+    verdict, place = conclusion(optimum, candidate)
+    about = certificate["about"]
+    names = certificate["states"]
+    best = optimum[place]
+    own = candidate[place]
+    is_cost = certificate["objective"] == "minimize"
     gain, candidate_gain = (ends if is_cost else (-ends[1], -ends[0]) for ends in (best, own))
     average = ("least" if is_cost else "greatest") + " long-run average " + ("cost" if is_cost else "reward")
     source = f"it is {json.dumps(about['name'])} with {settings(about['parameters']) or 'no parameters'}"

@@ -28,7 +28,9 @@ from fractions import Fraction
 from itertools import accumulate
 from typing import Any, NamedTuple
 
-FORMAT, VERSION, MOST_BYTES = "mdpcheck-unbounded-proof", 1, 2**24
+FORMAT = "mdpcheck-unbounded-proof"
+VERSION = 1
+MOST_BYTES = 2**24
 FIELDS = {"format", "version", "instance", "table", "bits", "fractiles", "all_costs"}
 KEYS = {
     "discrete": {"demand", "capacity", "phase", "order_cap"},
@@ -87,7 +89,9 @@ class Law(NamedTuple):
 def poisson(mean: Fraction, bits: int) -> Law:
     """The terms mean^k/k!, rounded down, over their sum rounded up. The last term exceeds all that follow together."""
     need(0 < mean <= 20_000, "a Poisson mean is out of range")
-    low, high, total = [1 << bits + 32], 1 << bits + 32, 1 << bits + 32
+    low = [1 << bits + 32]
+    high = 1 << bits + 32
+    total = 1 << bits + 32
     while len(low) <= 2 * mean or high << bits > total:
         divisor = mean.denominator * len(low)
         low.append(low[-1] * mean.numerator // divisor)
@@ -108,7 +112,8 @@ def read_law(spec: Any, bits: int) -> Law:
     if list(spec) == ["poisson"]:
         return poisson(number(spec["poisson"]), bits)
     if list(spec) == ["binomial"]:
-        n, p = whole(listed(spec["binomial"], 2)[0], 0, 1000), number(spec["binomial"][1])
+        n = whole(listed(spec["binomial"], 2)[0], 0, 1000)
+        p = number(spec["binomial"][1])
         need(n * p.denominator.bit_length() < 10**5, "a binomial law is out of range")
         return finite({k: math.comb(n, k) * p**k * (1 - p) ** (n - k) for k in range(n + 1)}, bits)
     need(all(re.fullmatch("0|[1-9][0-9]{0,8}", value) for value in spec), "a law has a malformed value")
@@ -122,10 +127,14 @@ class Line:
         need(
             instance.keys() <= {"time", "lead_time", "h1", "h2", "b"} | KEYS[instance["time"]], "a key is not modelled"
         )
-        shortage, holding = number(instance["b"]) + number(instance["h1"]), number(instance["h2"])
+        shortage = number(instance["b"]) + number(instance["h1"])
+        holding = number(instance["h2"])
         need(shortage and holding and number(instance["lead_time"]), "a cost or the lead time is 0")
-        self.fractile, self.bits, self.seconds = shortage / (shortage + holding), bits, seconds
-        self.discrete, self.servers = instance["time"] == "discrete", whole(instance.get("servers", 1), 1, 10_000)
+        self.fractile = shortage / (shortage + holding)
+        self.bits = bits
+        self.seconds = seconds
+        self.discrete = instance["time"] == "discrete"
+        self.servers = whole(instance.get("servers", 1), 1, 10_000)
         self.cap = whole(instance["order_cap"], 1, 10**100) if "order_cap" in instance else None
         phases = listed(instance.get("phase", [{"next": [1]}]))
         need(all(phase.keys() <= {"demand", "capacity", "next"} for phase in phases), "a phase has an unknown key")
@@ -137,9 +146,12 @@ class Line:
             for key in instance.keys() & {"demand", "capacity"}:  # even if every phase has its own
                 read_law(instance[key], 1)
         else:
-            arrival, service = number(instance["arrival_rate"]), number(instance["service_rate"])
+            arrival = number(instance["arrival_rate"])
+            service = number(instance["service_rate"])
             need(arrival and service, "a rate is 0")
-            rate, self.demand, self.capacity = arrival + self.servers * service, [read_law(0, 1)], [read_law(1, 1)]
+            rate = arrival + self.servers * service
+            self.demand = [read_law(0, 1)]
+            self.capacity = [read_law(1, 1)]
             self.event = finite({0: arrival / rate, 1: 1 - arrival / rate}, bits)
             self.steps = poisson(rate * number(instance["lead_time"]), bits)
 
@@ -151,10 +163,13 @@ class Line:
     def produce(self, q: int, phase: int, values: Iterable[int]) -> tuple[list[Move], int]:
         """The moves from a queue that has its demand, for these capacities, and the unit of their weights."""
         if self.discrete:
-            law, then = self.capacity[phase], self.next[phase]
+            law = self.capacity[phase]
+            then = self.next[phase]
             ways = [(law.weights.get(c, 0) * w, p, min(q, c)) for c in values for p, w in then.weights.items()]
             return [(w, (q - x, p), x) for w, p, x in ways], law.unit * then.unit
-        busy, up, down = min(q, self.servers), self.event.weights[0] * self.servers, self.event.weights[1]
+        busy = min(q, self.servers)
+        up = self.event.weights[0] * self.servers
+        down = self.event.weights[1]
         moves = [(up, (q + 1, 0), 0), ((self.servers - busy) * down, (q, 0), 0), (busy * down, (q - 1, 0), 1)]
         return moves if busy else moves[:2], self.event.unit * self.servers
 
@@ -169,7 +184,9 @@ class Line:
         top = far + max(max(law.values(far)) for law in self.capacity)
         top += -top % grain
         self.spend(0 if all(law.finite for law in laws) else top**2 * len(self.next) / 4)
-        states, seen, arrivals = [(0, 0)], {(0, 0)}, {}
+        states = [(0, 0)]
+        seen = {(0, 0)}
+        arrivals = {}
         moves: dict[State, list[Move]] = {}
         for q, phase in states:
             self.spend(q / 2)
@@ -190,12 +207,15 @@ class Line:
 
         A state's law of min(J, most + 1) is one integer, Σ weight(j)·2^(j·width): finishing x modules shifts it.
         """
-        cut, phases, steps = most + self.servers, len(self.next), max(self.steps.weights)
+        cut = most + self.servers
+        phases = len(self.next)
+        steps = max(self.steps.weights)
         terms = max(
             len(d.weights) + len(c.weights) * phases + 12 for d, c in zip(self.demand, self.capacity, strict=True)
         )
         self.spend((steps + 1) * (cut + 1) * phases * terms * (0.2 + most * (self.bits / 64) ** 1.5 / 70))
-        arrive, produce = {}, {}
+        arrive = {}
+        produce = {}
         for q, phase in ((q, phase) for q in range(cut + 1) for phase in range(phases)):
             demand = self.demand[phase] if q < cut else Law({0: 1}, 1, True)
             arrive[q, phase] = [(w, (min(q + d, cut), phase), 0) for d, w in demand.weights.items()], demand.unit
@@ -203,13 +223,18 @@ class Line:
             produce[q, phase] = [(w, (min(k, cut) if q < cut else cut, p), x) for w, (k, p), x in moves], unit
         stages = [(stage, math.lcm(*(unit for _, unit in stage.values()))) for stage in (produce, arrive)]
         width = self.bits + max(common.bit_length() for _, common in stages) + 2
-        edge, ones = width * (most + 1), sum(1 << width * j for j in range(most + 2))
-        laws, scale = dict.fromkeys(produce, 0), 1 << self.bits
+        edge = width * (most + 1)
+        ones = sum(1 << width * j for j in range(most + 2))
+        laws = dict.fromkeys(produce, 0)
+        scale = 1 << self.bits
         for done in range(steps + 1):  # Horner's rule, over the number of steps in a lead time
             report(done / (steps + 1))
             for stage, common in stages if self.discrete else stages[:1]:
                 drop = max((scale * common).bit_length() - self.bits - 1, 0)
-                before, laws, scale, kept = laws, {}, -(-scale * common >> drop), (ones << width - drop) - ones
+                before = laws
+                laws = {}
+                scale = -(-scale * common >> drop)
+                kept = (ones << width - drop) - ones
                 for z, (moves, unit) in stage.items():
                     law = common // unit * sum(w * before[to] << width * x for w, to, x in moves)
                     law = (law & (1 << edge) - 1) + ((law >> edge) % ((1 << width) - 1) << edge)
@@ -232,7 +257,8 @@ class Argument:
     def __init__(self, line: Line, table: Any, all_costs: bool) -> None:
         phases = len(line.next)
         rows = [listed(row, phases) if type(row) is list else [row] * phases for row in listed(table)]
-        self.line, self.rows = line, [[whole(target, -(10**9)) for target in row] for row in rows]
+        self.line = line
+        self.rows = [[whole(target, -(10**9)) for target in row] for row in rows]
         need(
             not all_costs or (line.discrete and all(law.finite for law in line.demand + line.capacity)),
             "all_costs needs finite laws",
@@ -271,10 +297,14 @@ class Argument:
     def fractiles(self, report: Callable[[float], None] = lambda share: None) -> tuple[Fraction, Fraction]:
         """Condition 1, and the range of r for which it holds."""
         self.bounds, self.scale = self.line.distribution(self.most, report)
-        level, low, high = self.line.fractile * self.scale, 0, self.scale
+        level = self.line.fractile * self.scale
+        low = 0
+        high = self.scale
         for z in sorted(self.arrivals):
-            below, at = self.bounds(z, self.target(z) - 1), self.bounds(z, self.target(z))
-            low, high = max(low, below[1]), min(high, at[0])
+            below = self.bounds(z, self.target(z) - 1)
+            at = self.bounds(z, self.target(z))
+            low = max(low, below[1])
+            high = min(high, at[0])
             if below[0] > level or at[1] < level:
                 raise NotMyopic(
                     f"at {self.name(z)} the target {self.target(z)} is too {'low' if at[1] < level else 'high'} to "
@@ -286,7 +316,8 @@ class Argument:
 
     def holds_for_all_costs(self) -> None:
         """After `fractiles`. As J ≤ most, F is 1 from there on."""
-        span, cap = range(self.most + 1), min(self.line.cap or math.inf, 2 * self.most + 1)
+        span = range(self.most + 1)
+        cap = min(self.line.cap or math.inf, 2 * self.most + 1)
         ends = {to for ways in self.moves.values() for _, to, _ in ways}  # one from `top` need not be on the grain
         cdf = {z: [self.bounds(z, y) for y in span] for z in ends.union(self.arrivals)}
         need(all(low == high for row in cdf.values() for low, high in row), "all_costs needs more bits")
@@ -300,7 +331,8 @@ class Argument:
 
 def statement(certificate: dict[str, Any]) -> list[str]:
     low, high = map(number, certificate["fractiles"])
-    least, most = math.ceil(low * 10**6) / 10**6, math.floor(high * 10**6) / 10**6  # rounded inwards
+    least = math.ceil(low * 10**6) / 10**6  # rounded inwards
+    most = math.floor(high * 10**6) / 10**6
     lines = [
         f"Instance: {json.dumps(certificate['instance'])}",
         f"Table: order up to {json.dumps(certificate['table'])} by queue length; the last row holds for longer queues.",
@@ -336,7 +368,8 @@ def check(path: str, report: Callable[[float], None] = lambda share: None) -> di
         line = Line(certificate["instance"], whole(certificate["bits"], 1, 2**14), seconds=3600)
         argument = Argument(line, certificate["table"], certificate["all_costs"])
         argument.orders_are_allowed()
-        (low, high), claim = argument.fractiles(report), [number(end) for end in listed(certificate["fractiles"], 2)]
+        low, high = argument.fractiles(report)
+        claim = [number(end) for end in listed(certificate["fractiles"], 2)]
         need(low <= claim[0] <= line.fractile <= claim[1] <= high, "the stated fractiles are not borne out")
         if certificate["all_costs"]:
             argument.holds_for_all_costs()

@@ -50,7 +50,9 @@ def _slope(peaks: Floats, levels: Floats) -> _Slope | None:
     """The commonest positive slope of `peaks` in the action, or None if the action is no amount."""
     states, columns = np.nonzero(np.isfinite(peaks))
     steps = np.flatnonzero(states[1:] == states[:-1])
-    states, lower, upper = states[steps], columns[steps], columns[steps + 1]
+    states = states[steps]
+    lower = columns[steps]
+    upper = columns[steps + 1]
     slopes = (peaks[states, upper] - peaks[states, lower]) / (levels[upper] - levels[lower])
     units, counts = np.unique(slopes[slopes > 0], return_counts=True)
     if not len(units):

@@ -140,7 +140,9 @@ def _trends(part: Part, holding: Collection[str], table: Mask) -> tuple[str, Int
         policy[:] = found
         return True
 
-    rising, falling, flat = [], [], []
+    rising = []
+    falling = []
+    flat = []
     for field in part.lattice.varying:
         if adopt(["increasing", "decreasing"], [field]):
             flat.append(field)
