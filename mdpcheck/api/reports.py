@@ -43,7 +43,7 @@ def _of_subject(subject: Subject[Any], policy: Any, arguments: str | None, quick
         crosscheck = subject.crosscheck(evidence, 0, None, settings)
     findings = Findings(subject.diff(evidence), proof, crosscheck)
     arguments = arguments or subject.arguments()
-    if isinstance(policy, str | os.PathLike) and policy != "myopic":
+    if isinstance(policy, str | os.PathLike):
         arguments += f" --policy {quoted(os.fspath(policy))}"
     finding = subject.finding(evidence.result.to_dict(), verbose=True)
     return of_subject(findings, finding, subject.report_sections(evidence, findings, settings), arguments)

@@ -14,7 +14,7 @@ from mdpcheck.api import subject
 from mdpcheck.api.verdicts import as_ids
 from mdpcheck.errors import InputError, naming, suggest
 from mdpcheck.files import PathLike
-from mdpcheck.formats.toml import as_typed, read_toml
+from mdpcheck.formats.toml import as_typed, read_toml, toml_value
 from mdpcheck.model.base import parameters_of
 from mdpcheck.model.parameters import plain
 from mdpcheck.progress import Progress, silent
@@ -77,10 +77,13 @@ def run_suite(
     `jobs` is the number of local workers, and `scheduler` the address of a Dask cluster.
     """
     keys, grids, name, source = _suite_of(suite)
-    if grid:
-        keys["grid"] = {**keys.get("grid", {}), **{key: plain(list(values)) for key, values in grid.items()}}
+    options = []
+    for key, values in (grid or {}).items():
+        keys["grid"] = {**keys.get("grid", {}), key: plain(list(values))}
+        options += ["--vary", f"{key}={','.join(map(toml_value, keys['grid'][key]))}"]
     for key, value in (changes or {}).items():  # it holds in every instance
         keys[key] = as_typed(value) if isinstance(value, Decimal | list | dict) else plain(value)
+        options += ["--set", f"{key}={toml_value(keys[key])}"]
         for section in (keys.get("grid"), *keys.get("case", ())):
             if isinstance(section, dict):
                 section.pop(key, None)
@@ -89,7 +92,8 @@ def run_suite(
     question, about = grids.question(keys, policy, settings)
     with naming(source):
         name, entries = grids.entries(keys, name, max_instances)
-    run_entries(entries, question, {"name": name, "source": source} | about, out, jobs, scheduler, progress or silent)
+    about = {"name": name, "source": source, "options": options} | about
+    run_entries(entries, question, about, out, jobs, scheduler, progress or silent)
     found = read_results(out)
     write_summaries(out, found)
     return found

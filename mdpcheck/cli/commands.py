@@ -14,6 +14,8 @@ from mdpcheck.cli.startup import defer_unused_numpy
 from mdpcheck.display import listing
 from mdpcheck.version import __version__
 
+_LAST_IN_HELP = ["minimize", "maximize", "reward", "layout", "constants", "max_sweeps", "max_memory", "verbose"]
+
 
 def _options_for(parameter: Parameter) -> list[Parameter]:
     """What stands on the command line for one parameter of a command's function."""
@@ -53,6 +55,7 @@ def as_command(function: Callable[..., Result]) -> Callable[..., None]:
         finish(result, as_json, remarks)
 
     listed = [option for parameter in parameters.values() for option in _options_for(parameter)]
+    listed.sort(key=lambda option: _LAST_IN_HELP.index(option.name) if option.name in _LAST_IN_HELP else -1)
     listed.append(Parameter("as_json", Parameter.KEYWORD_ONLY, annotation=options.Json, default=False))
     command.__annotations__ = {option.name: option.annotation for option in listed}
     vars(command)["__signature__"] = Signature([option.replace(kind=Parameter.KEYWORD_ONLY) for option in listed])

@@ -61,15 +61,14 @@ def certify(
     subject = given.load(source, output, progress=progress)
     proof = mdpcheck.certify(subject, output, policy, mdp=mdp, progress=progress)
     content = [*proofs.statement(proof.verdict or "", proof, with_instance=False), proofs.how_to_check(output)]
-    arguments = given.as_typed(source, policy)
     if proof.caveat:
         outcome = "inconclusive"
     elif proof.verdict == "suboptimal":
         outcome = "refuted"
-        content.append(Text(f"To see where the policy loses: mdpcheck diff {arguments}"))
+        content.append(Text(f"To see where the policy loses: mdpcheck diff {given.as_typed(source, policy, mdp)}"))
     else:
         outcome = "done"
-        content += subject.advice_after_certificate(arguments)
+        content += subject.advice_after_certificate(given.as_typed(source, policy))
     return Result(outcome, proof.to_dict, lambda: content)
 
 

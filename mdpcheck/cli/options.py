@@ -135,8 +135,8 @@ class ModelOptions:
             if value:
                 words += [f"--{value}"] if name == "objective" else [f"--{name}", value]
         words += self.criterion.as_options()
-        if policy not in (None, "myopic"):
-            words += ["--policy", str(policy)]
+        if policy is not None:
+            words += ["--policy", policy]
         if mdp != "auto":
             words += ["--mdp", mdp]
         return command_line(words)
@@ -162,15 +162,17 @@ class FileOptions(ModelOptions):
 class SubjectOptions(FileOptions):
     """With those that say what to optimise in a matrix. Any other subject says that itself."""
 
-    minimize: Annotated[bool, Option("--minimize", help="For a matrix: its reward is a cost.")] = False
-    maximize: Annotated[bool, Option("--maximize", help="For a matrix: its reward is a gain.")] = False
+    minimize: Annotated[bool, Option("--minimize", help="For a matrix: minimise its reward, as a cost.")] = False
+    maximize: Annotated[bool, Option("--maximize", help="For a matrix: maximise its reward.")] = False
     reward: Annotated[str | None, Option(metavar="NAME", help="For a matrix: which reward, or a label.")] = None
 
     def how_to_read(self, source: str) -> dict[str, str | None]:
+        if self.minimize and self.maximize:
+            raise InputError("a reward cannot be both good and bad. Give only one of --minimize and --maximize.")
         objective = None
-        if self.minimize != self.maximize:
+        if self.minimize or self.maximize:
             objective = "minimize" if self.minimize else "maximize"
-        elif self.minimize or api.subject.is_matrix_file(source):
+        elif api.subject.is_matrix_file(source):
             raise InputError(
                 "a file does not say whether its reward is good or bad. Give one of --minimize and --maximize."
             )

@@ -115,7 +115,7 @@ def _structure(found: "Structure") -> list[Block]:
         by_kind.setdefault(each.id.partition(":")[0], each)
     if telling:
         rows = [[each.title, each.status, each.detail] for each in list(by_kind.values())[:_MOST_FAILING]]
-        rest = " The command mdpcheck structure --verbose lists the rest." if len(telling) > len(rows) else ""
+        rest = " For the rest, run structure with --verbose." if len(telling) > len(rows) else ""
         blocks += [
             Text(f"These do not, each shown with its smallest counterexample.{rest}"),
             Columns("plp", ["Property", "Status", "Where"], rows),

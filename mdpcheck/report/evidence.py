@@ -103,7 +103,7 @@ def of_subject(findings: Findings, finding: list[Block], own: Sections, argument
 
 def of_suite(suite: "SuiteResults", body: list[Block], limits: list[str], appendix: Sequence[Block] = ()) -> Document:
     settings = suite.settings
-    command = ["mdpcheck", "suite", suite.source, "--policy", settings["policy"]]
+    command = ["mdpcheck", "suite", suite.source, *suite.options, "--policy", settings["policy"]]
     for id in settings.get("properties", ()):
         command += ["--property", id]
     if settings.get("mdp", "auto") != "auto":

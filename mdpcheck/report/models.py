@@ -254,6 +254,8 @@ def verification(result: Facts, arguments: str, verbose: bool) -> list[Block]:
         listed = [claim_rows(claims)] if claims else []
         return [*opening, Text(result["reach"]), *family(result, 21), *listed, counts(result), *steps]
     onward = f"For the evidence, add --verbose or run: mdpcheck report {arguments} -o report.html"
+    if result["properties"]:  # a report takes no --property
+        onward = "For the evidence, add --verbose."
     if result["verdict"] == "suboptimal":
         onward = f"To see where it goes wrong, run: mdpcheck diff {arguments}"
     if held := [claim["id"] for claim in claims if claim["status"] == "holds"]:

@@ -228,9 +228,9 @@ def family_notes(family: Family, tuned: Tuned, member: Rule, is_optimal: bool) -
 
 def candidate_notes(model: Model, found: ModelJudgement) -> list[str]:
     notes = []
-    if found.time_in_gaps > 1e-9:
+    if found.time_undefined > 1e-9:
         notes.append(
-            f"The policy names no action in some far states, where it spends {found.time_in_gaps:.1g} of its time. "
+            f"The policy names no action in some far states, where it spends {found.time_undefined:.1g} of its time. "
             "It was taken to act optimally there."
         )
     if isinstance(found.reason, reasons.RandomPolicy):

@@ -1,4 +1,4 @@
-"""An instance of the assembly system. It keeps its own tuned MDPs and their bounds."""
+"""An instance of the assembly system. It keeps its own matrix-free MDPs and their bounds."""
 
 from __future__ import annotations
 

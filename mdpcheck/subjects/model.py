@@ -84,7 +84,7 @@ class ModelSubject(SparseSubject[ModelEvidence]):
         self.refuse_instance_settings(settings)
         optimum = settled_optimum(self.source, settings)
         result = model_results.optimum_within(optimum)
-        if not optimum.kept:
+        if not optimum.user_bounds:
             return result
         if not result.converged or optimum.as_set.best.solved.built.outcomes > _MOST_WORK_TO_ESTIMATE:
             return result._replace(truncation_error=None)
@@ -112,7 +112,7 @@ class ModelSubject(SparseSubject[ModelEvidence]):
             truncation = optimum.as_set.smallest_with_the_gain()
             notes.append(f"It is cut off at {bounds_in_words(truncation.bounds)}.")
         else:
-            truncation = optimum.truncation(optimum.kept)
+            truncation = optimum.truncation(optimum.user_bounds)
         criterion = self.criterion
         built = truncation.built if criterion.is_average else truncation.built.plain
         if built is None:

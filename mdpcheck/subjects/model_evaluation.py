@@ -195,7 +195,7 @@ def _measures_of_candidate(examination: Examination, settings: Settings) -> dict
     found = examination.found
     if found.rule is None:
         return _performance(None, None, measures_of_optimum(optimum)).measures
-    if isinstance(found.reason, RandomPolicy) or not (found.own.is_settled or optimum.kept):
+    if isinstance(found.reason, RandomPolicy) or not (found.own.is_settled or optimum.user_bounds):
         return {}
     member = Family(found.rule, {name: (value,) for name, value in found.rule.parameters.items()})
     return _Evaluator(optimum.model, settings, optimum).of_family(member).measures

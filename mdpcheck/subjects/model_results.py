@@ -59,7 +59,7 @@ def _notes(optimum: ModelOptimum, widening: Widening) -> list[str]:
     unbounded = None if widening is optimum.as_set else widening
     return [
         *sentences.widening_notes(widening),
-        *sentences.kept_bound_notes(optimum.kept, optimum.as_set, unbounded),
+        *sentences.kept_bound_notes(optimum.user_bounds, optimum.as_set, unbounded),
         *free_ending(optimum.as_set.best.solved),
         *(advice_on_singletons(optimum.model) if isinstance(widening.obstacle, ErrorNotFalling) else ()),
         *unread_discount_notes(optimum.model),

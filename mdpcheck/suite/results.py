@@ -95,6 +95,8 @@ class SuiteResults(Tabular):
     results: tuple[dict[str, Any], ...]
     model: dict[str, str] | None = None
     """For a Model: its name, description and source."""
+    options: tuple[str, ...] = ()
+    """The words of any --vary and --set that were applied to the source."""
 
     _row_type: ClassVar[Any] = GapRow
 
@@ -236,9 +238,9 @@ def read_folder(folder: PathLike) -> SuiteResults:
                 raise ValueError
             records = (read_record(Path(folder), key) for key in keys)
             results = tuple(map(_result, suite["entries"], records))
-            return SuiteResults(
-                suite["name"], suite["source"], suite["settings"], suite["package"], results, suite.get("model")
-            )
+            head = {key: suite[key] for key in ("name", "source", "settings", "package")}
+            options = tuple(map(str, suite.get("options", ())))
+            return SuiteResults(**head, results=results, model=suite.get("model"), options=options)
         except InputError:
             raise
         except (ValueError, LookupError, TypeError):

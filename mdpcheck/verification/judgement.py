@@ -20,7 +20,7 @@ from mdpcheck.verification.truncation.policy_error import PolicyValues
 from mdpcheck.verification.truncation.schedule import FAR_WORK, covers
 from mdpcheck.verification.verdicts import Judgement
 
-_LARGEST_GAP = 1e-3
+_MOST_TIME_UNDEFINED = 1e-3
 """The share of time that a table may spend in states for which it has no row."""
 _RERUN_WORK = 50_000  # outcomes
 
@@ -38,7 +38,7 @@ class ModelJudgement:
     """The policy's gain in the model without bounds."""
     reason: Reason | None
     """What decided the verdict, where that was not the comparison state by state."""
-    time_in_gaps: float
+    time_undefined: float
     """The share of time that a table spends in states for which it has no row."""
 
     @property
@@ -86,7 +86,7 @@ def _on_widest_truncation(optimum: ModelOptimum, rule: Rule | None) -> ModelJudg
     limited = applied.overridden | applied.undefined | _within_error(estimate, applied, own)
     comparison = solved.compare(solved.solution, applied.pairs, limited if limited.any() else None, run)
     judgement = Judgement.of(solved, applied.pairs, applied.wished, comparison)
-    return ModelJudgement(rule, estimate, applied, judgement, own, None, _time_in_gaps(optimum, applied, run))
+    return ModelJudgement(rule, estimate, applied, judgement, own, None, _time_undefined(optimum, applied, run))
 
 
 def _long_run(estimate: Estimate, applied: Application) -> tuple[LongRun, float]:
@@ -114,27 +114,27 @@ def _within_error(estimate: Estimate, applied: Application, own: PolicyGain) -> 
     return (regrets > solved.tolerance) & (regrets <= factor * errors)
 
 
-def _time_in_gaps(optimum: ModelOptimum, applied: Application, run: LongRun) -> float:
-    """The share of time in the *gaps*: the states that the policy reaches, and for which it names no action.
+def _time_undefined(optimum: ModelOptimum, applied: Application, run: LongRun) -> float:
+    """The share of time in states for which the policy names no action.
 
-    A table may have gaps far out, where it seldom is, and in transient states in which every action has the same
+    A table may lack rows far out, where it seldom is, and in transient states in which every action has the same
     gain. A function may fail only beyond the starting bounds, and seldom. Anything else is a fault, and is raised.
     """
     solved = optimum.unbounded.best.solved
-    gaps = np.flatnonzero(applied.undefined[run.induced.states])
-    if not len(gaps):
+    undefined = np.flatnonzero(applied.undefined[run.induced.states])
+    if not len(undefined):
         return 0.0
-    states = run.induced.states[gaps]
+    states = run.induced.states[undefined]
     is_near = optimum.as_set.estimates[0].solved.states.find(solved.states.part(states)) >= 0
     is_fork = np.maximum.reduceat(solved.core.losses(solved.solution), solved.core.first[:-1])[states] > 0
-    visits = np.zeros(len(gaps)) if run.visits is None else run.visits[gaps] * ~run.recurrent[gaps]
+    visits = np.zeros(len(undefined)) if run.visits is None else run.visits[undefined] * ~run.recurrent[undefined]
 
     first_fault = None
     time = 0.0
     for place, state in enumerate(states.tolist()):
-        is_likely = visits[place] > _LARGEST_GAP
+        is_likely = visits[place] > _MOST_TIME_UNDEFINED
         if first_fault is not None and not is_near[place] and not is_likely and not is_fork[place]:
-            time += float(run.probability[gaps[place]]) * (len(solved.pairs_of(state)) > 1)
+            time += float(run.probability[undefined[place]]) * (len(solved.pairs_of(state)) > 1)
             continue
         fault = applied.fault_at(state)
         if fault is None:
@@ -143,21 +143,21 @@ def _time_in_gaps(optimum: ModelOptimum, applied: Application, run: LongRun) -> 
         if has_failed or is_fork[place] or state == solved.mdp.initial or not solved.bounds:
             raise fault
         first_fault = first_fault or fault
-        time += float(run.probability[gaps[place]])
-    if first_fault is not None and time > _LARGEST_GAP:
+        time += float(run.probability[undefined[place]])
+    if first_fault is not None and time > _MOST_TIME_UNDEFINED:
         raise first_fault
     return time
 
 
 def _forbidden_by_kept_bound(optimum: ModelOptimum, found: ModelJudgement) -> ForbiddenByKeptBound | None:
     """Whether a bound that the user set forbids its action, other than at an edge that moves out with the bounds."""
-    if not optimum.kept:
+    if not optimum.user_bounds:
         return None
     narrow = optimum.as_set.best.solved
     applied = Application(optimum.model, found.rule, narrow)
     applied.complete(narrow.policy)
     needed = applied.needed_bounds()
-    short = [name for name, value in optimum.kept.items() if needed[name] > value]
+    short = [name for name, value in optimum.user_bounds.items() if needed[name] > value]
     if not short:
         return None
     wide = found.estimate.solved
@@ -165,7 +165,7 @@ def _forbidden_by_kept_bound(optimum: ModelOptimum, found: ModelJudgement) -> Fo
     if len(still) and (narrow.states.find(wide.states.part(still)) < 0).all():
         return None
     state = applied.overridden_states()[:1]
-    kept = {name: optimum.kept[name] for name in short}
+    kept = {name: optimum.user_bounds[name] for name in short}
     wanted = {name: needed[name] for name in short}
     return ForbiddenByKeptBound(kept, wanted, narrow.labels(state)[0], applied.wished(state)[0])
 

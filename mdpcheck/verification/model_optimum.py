@@ -29,15 +29,16 @@ MARGIN = 2
 
 
 class ModelOptimum:
-    """The two widenings of a model. `kept` has the bounds that the user set, and with none the two are one.
+    """The two widenings of a model. If the user set no bounds, they are the same object.
 
-    `as_set` leaves those as they are, and gives the figures that a result reports. `unbounded` widens them too, to
+    `as_set` keeps the `user_bounds`, and gives the figures that a result reports. `unbounded` widens them too, to
     estimate the model with no bounds, and gives the verdict. It falls back on `as_set` if that has no optimum.
     """
 
     def __init__(self, model: Model, settings: Settings) -> None:
         self.model = model
-        self.kept = {name: value for name, value in bounds_of(model).items() if name in bounds_set_by_user(model)}
+        start = bounds_of(model)
+        self.user_bounds = {name: value for name, value in start.items() if name in bounds_set_by_user(model)}
         self.rival: OwnChain | None = None
         """A declared policy that beats the optimum of every truncation that could be solved."""
         self.cache = RowCache()
@@ -45,8 +46,8 @@ class ModelOptimum:
         self._settings = settings
         self._built: weakref.WeakValueDictionary[str, Solved] = weakref.WeakValueDictionary()
         self._pressed = partial(pressed_bounds, model)
-        start = bounds_of(model)
-        self.as_set = Widening(self.truncation, start, [name for name in start if name not in self.kept], self._pressed)
+        free = [name for name in start if name not in self.user_bounds]
+        self.as_set = Widening(self.truncation, start, free, self._pressed)
 
     def __getstate__(self) -> dict[str, object]:
         """A result can be pickled, without what only serves to go on widening."""
@@ -76,7 +77,7 @@ class ModelOptimum:
 
     @cached_property
     def unbounded(self) -> Widening:
-        if not self.kept:
+        if not self.user_bounds:
             return self.as_set
         self.as_set.settle()
         if self.as_set.obstacle is not None or not self.as_set.best.solved.solution.converged:

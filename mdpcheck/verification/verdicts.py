@@ -1,4 +1,4 @@
-"""From a solved MDP and a policy to a verdict. Every subject comes this way: a file, a model, or a tuned one.
+"""From a solved MDP and a policy to a verdict. Every subject comes this way: a matrix, a model or an instance.
 
 The comparison with the optimum proposes a verdict. What the subject knows of its bounds may then overrule it.
 """
@@ -13,7 +13,7 @@ from mdpcheck.solvers.regret import Comparison
 
 
 class Finite(Protocol):
-    """What verdicts, differences and witnesses need of a finite MDP. A tuned model that offers it needs no matrix.
+    """What verdicts, differences and witnesses need of a finite MDP. An instance's offers it with no matrix.
 
     States are numbers, and a policy is an array by state whose entries mean what the model likes.
     """

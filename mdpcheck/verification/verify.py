@@ -73,14 +73,14 @@ def settled_optimum(model: Model, settings: Settings) -> ModelOptimum:
     """The optimum within any bounds that the user set. The others are widened until they no longer matter."""
     optimum = ModelOptimum(model, settings)
     optimum.look_far(optimum.as_set)
-    if not optimum.kept:
+    if not optimum.user_bounds:
         optimum.hold_against_declared([], FAR_WORK)
     return optimum
 
 
 def listed_view(optimum: ModelOptimum) -> View:
     """The states in which claims and properties are tested: within any bounds that the user set."""
-    if optimum.kept:
+    if optimum.user_bounds:
         return View.of(optimum.unbounded.best, optimum.as_set.best.solved)
     return optimum.unbounded.view()
 

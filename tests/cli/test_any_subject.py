@@ -1,5 +1,9 @@
 """Every command takes every subject for which it has a meaning."""
 
+import re
+import shlex
+from pathlib import Path
+
 import pytest
 
 import mdpcheck
@@ -91,3 +95,25 @@ def test_ctrl_c_prints_the_best_that_is_known(run, tmp_path):
     (tmp_path / "pool.py").write_text(source.replace("        return s.queue + s.slow_busy", interrupt))
     ran = run("solve", "pool.py")
     assert (ran.code, "3.4" in ran.err, "longest = 20" in ran.err) == (130, True, True)
+
+
+def suggested(text, command):
+    return shlex.split(re.search(rf"mdpcheck ({command} .*)", text)[1])
+
+
+def test_a_suggested_command_judges_the_same_policy_whatever_its_name(run):
+    run("new", "mine.py")
+    with Path("mine.py").open("a") as file:
+        file.write("\n    @mdpcheck.policy\n    def myopic(self, s):\n        return self.threshold(s, 8)\n")
+    verified = run("verify", "mine.py", "--policy", "myopic")
+    assert (verified.code, run(*suggested(verified.out, "diff")).code) == (1, 1)
+    run("report", "mine.py", "--policy", "myopic", "--quick", "-o", "r.md")
+    assert suggested(Path("r.md").read_text("utf-8"), "report")[:4] == ["report", "mine.py", "--policy", "myopic"]
+
+
+def test_the_report_of_a_suite_repeats_its_grid_and_its_changes(run):
+    first = run("suite", "case1", "--vary", "b=4:5", "--set", "h2=0.5", "--jobs", 1, "-o", "results", "--json").json
+    run("report", "results", "-o", "r.md")
+    again = run(*suggested(Path("r.md").read_text("utf-8"), "suite"), "--json").json
+    assert [(each["instance"]["b"], each["instance"]["h2"]) for each in again["results"]] == [(4, 0.5), (5, 0.5)]
+    assert again["results"] == first["results"]

@@ -1,1 +1,1 @@
-"""The tuned full and reduced MDPs: their bounds, their compiled sweep and their exports."""
+"""The matrix-free full and reduced MDPs: their bounds, their compiled sweep and their exports."""

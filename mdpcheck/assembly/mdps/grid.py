@@ -118,7 +118,7 @@ class Grid:
         return self.solve()
 
     def solve(self, max_sweeps: int = MAX_SWEEPS, progress: Progress = silent) -> Solution:
-        """By the tuned sweep; and if rounding defeats that on a small grid, by the general solver."""
+        """By the matrix-free sweep; and if rounding defeats that on a small grid, by the general solver."""
         self._spans = []
         swept = iterate(self, max_sweeps, _with_time_left(progress, self._spans))
         if swept.converged or swept.out_of_sweeps or not self._is_small:
@@ -128,7 +128,7 @@ class Grid:
 
     def compare(self, solution: Solution, orders: Ints, limited: Mask | None) -> Comparison:
         """A small grid that rounding leaves undecided goes to the general comparison, which can be exact."""
-        if solution.gains is None:  # it is the tuned sweep's
+        if solution.gains is None:  # it is the matrix-free sweep's
             found = compare(self, solution, orders, limited)
             if found.verdict != "inconclusive" or not solution.converged or not self._is_small:
                 return found

@@ -1,4 +1,4 @@
-"""The paper's theorems, checked on the tuned MDPs."""
+"""The paper's theorems, checked on the matrix-free MDPs."""
 
 import lazy_loader
 
