@@ -99,8 +99,8 @@ class Observer(Protocol):
 class Imports:
     """The search path and the modules of one program.
 
-    `path` comes before `sys.path`. With `folder`, a module from outside that folder which the caller has already
-    imported is shared with the program; every other module of the user's is run afresh.
+    `path` comes before `sys.path`. With `folder`, a module that the caller has already imported is shared with the
+    program, unless its file lies directly in that folder. Every other module of the user's is run afresh.
     """
 
     def __init__(self, path: Sequence[str], folder: str | None = None, observer: Observer | None = None) -> None:
@@ -210,7 +210,7 @@ class Imports:
         if spec is None:
             return module
         is_same_file = spec.origin is not None and spec.origin == location_of(module)
-        return module if is_same_file and not Path(str(spec.origin)).is_relative_to(self._folder) else None
+        return module if is_same_file and Path(str(spec.origin)).parent != Path(self._folder) else None
 
     def _shadow(self, name: str) -> ModuleType | None:
         """The user's file with the name of a library. It comes first, but must not replace that library for others."""

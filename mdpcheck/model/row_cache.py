@@ -14,6 +14,7 @@ import numpy as np
 from mdpcheck.model.base import Model, bounds_of
 from mdpcheck.model.interpreter import Interpreter
 from mdpcheck.model.policies import Follower
+from mdpcheck.model.side_effects import stores_its_bounds
 from mdpcheck.model.watched_bounds import Watch
 
 T = TypeVar("T")
@@ -104,6 +105,9 @@ class RowCache:
         bounds = tuple(bounds_of(model).values())
         source = self._sources.pop(bounds, None)
         if source is None:
+            is_first_reuse = len(self.bounds) == 1 and bool(self.lasting_actions or self.lasting_rows)
+            if is_first_reuse and self._interpreter and stores_its_bounds(self._interpreter.model, model):
+                self.stop_watching()
             self._interpreter = self._interpreter.on(model) if self._interpreter else Interpreter(model)
             self.bounds.append(bounds)
             source = RowSource(self, self._interpreter)

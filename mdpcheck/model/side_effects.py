@@ -1,4 +1,4 @@
-"""Noticing, in a forked process, that a model does more than return values. Its rows then belong in one process."""
+"""Noticing that a model does more than return values. Its rows then belong in one process, or to one set of bounds."""
 
 import logging
 import os
@@ -11,10 +11,31 @@ from typing import Any, NoReturn
 import numpy as np
 
 from mdpcheck.model.base import Model
+from mdpcheck.model.interpreter import Interpreter
 from mdpcheck.model.snapshot import snapshot_of
 
 _HARMLESS_EVENTS = ("builtins.id", "object.", "sys._getframe", "array.", "pickle.", "exec", "compile", "code.")
 """Of Python's audit events. The others open files, start processes, import modules and so on."""
+
+
+def stores_its_bounds(model: Model, other: Model) -> bool:
+    """Whether a first step of a model leaves other values in the user's globals than one of its copy on other bounds.
+
+    A row may then depend on a bound that its method never reads. Values that change in every step tell nothing.
+    """
+
+    def memory_after_a_step(copy: Model) -> str:
+        interpreter = Interpreter(copy)
+        state = interpreter.initial()
+        interpreter.pair(state, interpreter.unchecked_actions(state)[0])
+        return snapshot_of(type(copy)).digest
+
+    try:
+        own = memory_after_a_step(model)
+        others = memory_after_a_step(other)
+        return own != others and others == memory_after_a_step(other)
+    except Exception:  # the build will report a fault, and an object of the user's may not pickle
+        return False
 
 
 def _quit(*arguments: Any, **keywords: Any) -> NoReturn:

@@ -31,7 +31,7 @@ Reduction = tuple[Any, ...]
 _ATOMS = (str, bytes, int, float, bool, type(None))
 _FUNCTION_FIELDS = "__qualname__ __module__ __doc__ __defaults__ __kwdefaults__ __annotations__ __dict__"
 _NOT_STATE = {"__builtins__", "__loader__", "__spec__", "__cached__", "__warningregistry__"}
-_NOT_STATE |= {"__slotnames__", "__firstlineno__", "_source", "_imports"}
+_NOT_STATE |= {"__slotnames__", "__firstlineno__", "_source", "__imports__"}
 _OF_THE_PROCESS = (("os", "environ"), ("os", "environb"), ("numpy.random.mtrand", "_rand"), ("random", "_inst"))
 _PROTOCOL = 4
 

@@ -49,7 +49,7 @@ class Source:
             imports.publish()
         _latest[key] = kind, imports
         kind._source = self  # type: ignore[attr-defined]
-        kind._imports = imports  # type: ignore[attr-defined]
+        kind.__imports__ = imports  # type: ignore[attr-defined]
         return kind
 
     def _run(self) -> tuple[types.ModuleType, Imports]:

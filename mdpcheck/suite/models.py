@@ -34,7 +34,7 @@ Verifier = Callable[[Model, str, Settings], dict[str, Any]]
 
 
 def _imports_of(kind: type[Model]) -> Imports | None:
-    return getattr(kind, "_imports", None)
+    return getattr(kind, "__imports__", None)
 
 
 @dataclass(frozen=True)

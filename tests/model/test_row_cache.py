@@ -118,6 +118,37 @@ def test_a_late_sentinel_that_each_copy_of_the_model_makes_is_recognised(is_offe
         assert everything(build(model, cache=RowCache())) == everything(build(model))
 
 
+STORING = """import mdpcheck
+STORE = {{"longest": 4}}
+
+class Queue(mdpcheck.Model):
+    longest: int = mdpcheck.bound(4)
+    def initial(self):
+        {in_initial}
+        return 0
+    def actions(self, jobs):
+        {in_actions}
+        return [0]
+    def step(self, jobs, action):
+        yield 0.4, min(jobs + 1, {read}), jobs
+        yield 0.6, max(jobs - 1, 0), jobs
+"""
+
+
+@pytest.mark.parametrize(
+    ("in_initial", "in_actions", "read"),
+    [
+        ("STORE['longest'] = self.longest", "pass", "STORE['longest']"),
+        ("pass", "STORE['longest'] = self.longest", "STORE['longest']"),
+        ("STORE['model'] = self", "pass", "STORE['model'].longest"),
+    ],
+)
+def test_a_bound_that_is_handed_on_in_a_global_is_still_widened(tmp_path, in_initial, in_actions, read):
+    (tmp_path / "storing.py").write_text(STORING.format(in_initial=in_initial, in_actions=in_actions, read=read))
+    mean_of_geometric_law = (2 / 3) / (1 - 2 / 3)
+    assert mdpcheck.solve(tmp_path / "storing.py").gain == pytest.approx(mean_of_geometric_law)
+
+
 def test_only_the_rows_at_the_bound_and_beyond_are_computed_again():
     cache = RowCache()
     build(Line(longest=100), cache=cache)

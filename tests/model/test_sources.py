@@ -116,6 +116,22 @@ def test_the_callers_own_modules_are_shared_from_elsewhere_and_never_replaced():
     assert sys.modules["rents"] is rents
 
 
+def test_a_package_beside_the_model_is_shared_once_the_caller_has_imported_it():
+    Path("shop").mkdir()
+    Path("shop/__init__.py").touch()
+    Path("shop/config.py").write_text("FEE = 1")
+    sys.path.insert(0, str(Path().absolute()))
+    from shop import config
+
+    config.FEE = 5
+    assert solve(stall("from shop.config import FEE")).gain == 5
+
+
+def test_a_model_may_have_a_method_of_its_own_named_imports():
+    Path("own.py").write_text(MODEL.format(top="", method="FEE = self._imports()") + "    def _imports(self): return 4")
+    assert solve(load("own.py")).gain == 4
+
+
 def test_an_unchanged_file_gives_an_equal_model_that_pickles():
     first = stall("from fees import FEE", {"fees.py": "FEE = 1"})
     assert first == load("stall.py") == pickle.loads(pickle.dumps(first))
