@@ -16,6 +16,8 @@ from mdpcheck.model.snapshot import snapshot_of
 
 _HARMLESS_EVENTS = ("builtins.id", "object.", "sys._getframe", "array.", "pickle.", "exec", "compile", "code.")
 """Of Python's audit events. The others open files, start processes, import modules and so on."""
+_MOST_BYTES = 2**17
+"""A larger snapshot would take longer than most builds."""
 
 
 def stores_its_bounds(model: Model, other: Model) -> bool:
@@ -28,13 +30,13 @@ def stores_its_bounds(model: Model, other: Model) -> bool:
         interpreter = Interpreter(copy)
         state = interpreter.initial()
         interpreter.pair(state, interpreter.unchecked_actions(state)[0])
-        return snapshot_of(type(copy)).digest
+        return snapshot_of(type(copy), _MOST_BYTES).digest
 
     try:
         own = memory_after_a_step(model)
         others = memory_after_a_step(other)
         return own != others and others == memory_after_a_step(other)
-    except Exception:  # the build will report a fault, and an object of the user's may not pickle
+    except Exception:  # the build will report a fault, and the user's values may be too large or not pickle
         return False
 
 

@@ -9,6 +9,7 @@ import dis
 import functools
 import hashlib
 import io
+import math
 import os
 import pickle
 import sys
@@ -66,10 +67,20 @@ class Snapshot:
             return Unpickler(io.BytesIO(self.pickled)).load()
 
 
-def snapshot_of(kind: type[Model]) -> Snapshot:
-    """Raises whatever pickling a user's object may raise."""
+class _LimitedStream(io.BytesIO):
+    def __init__(self, most_bytes: float) -> None:
+        self._most_bytes = most_bytes
+
+    def write(self, data: Any) -> int:
+        if self.tell() + len(data) > self._most_bytes:
+            raise OverflowError
+        return super().write(data)
+
+
+def snapshot_of(kind: type[Model], most_bytes: float = math.inf) -> Snapshot:
+    """Raises OverflowError past `most_bytes`, and whatever pickling a user's object may raise."""
     parameters_of(kind)  # annotations may be text, which only this process can resolve
-    stream = io.BytesIO()
+    stream = _LimitedStream(most_bytes)
     pickler = _Pickler(stream, kind)
     pickler.dump(kind)
     return Snapshot(
