@@ -149,7 +149,8 @@ def crosschecks(result: Facts, verbose: bool = True) -> list[Block]:
         return not method["agrees"] or method["reference"] != gain_in(result["optimal"])
 
     votes = [method["agrees"] for method in methods if method["agrees"] is not None]
-    sentence = f"{sum(votes)} of {plural(len(votes), 'method')} agree with the solver on the optimal {what}"
+    verb = "agrees" if sum(votes) == 1 else "agree"
+    sentence = f"{sum(votes)} of {plural(len(votes), 'method')} {verb} with the solver on the optimal {what}"
     if len(votes) < len(methods):
         sentence += f", and {len(methods) - len(votes)} did not run"
     rows = [[m["name"], gain(m), figure(m["reference"], 7), status[m["agrees"]]] for m in methods]
