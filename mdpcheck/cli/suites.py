@@ -108,7 +108,8 @@ def suite(
 ) -> Result:
     """Verify every instance of a grid."""
     picture = options.axes(axes)
-    grid = grid_of(vary or (), given.changes)
+    changes = given.changes
+    grid = grid_of(vary or (), changes)
     if out is None and not grid:
         raise InputError("a suite needs a folder for its results. Give one with --out DIR.")
     protect([suite, policy], plot, table, *(os.path.join(out, name) for name in _OWN_FILES if out))
@@ -118,7 +119,7 @@ def suite(
             folder,
             policy,
             grid=grid,
-            changes=given.changes,
+            changes=changes,
             properties=properties or (),
             mdp=mdp,
             jobs=jobs,

@@ -68,16 +68,18 @@ class Sections(NamedTuple):
     has_theorem: bool
     """Whether anything is proved with no bounds."""
     appendix: Sequence[Block] = ()
+    mdp: str | None = None
+    """The one that was solved, where there is a choice."""
 
 
 def of_subject(findings: Findings, finding: list[Block], own: Sections, arguments: str) -> Document:
     """`finding` is the verdict with its caveats. `arguments` name the subject and the policy on a command line."""
     result = findings.diff.verification
-    facts: dict[str, str] = {"outcome": "refuted" if findings.contradictions() else result.outcome}
-    choice = ""
-    if mdp := getattr(result, "mdp", None):
-        facts["mdp"] = mdp
-        choice = " --mdp reduced" if mdp == "reduced" else ""
+    contradictions = findings.contradictions()
+    facts: dict[str, str] = {"outcome": "refuted" if contradictions else result.outcome}
+    if own.mdp is not None:
+        facts["mdp"] = own.mdp
+    choice = " --mdp reduced" if own.mdp == "reduced" else ""
     commands = [f"mdpcheck report {arguments}{choice}{'' if findings.crosscheck else ' --quick'} -o report.html"]
     if own.has_theorem:
         commands += [f"mdpcheck prove {arguments} -o unbounded.json.gz", "mdpcheck check unbounded.json.gz"]
@@ -86,7 +88,7 @@ def of_subject(findings: Findings, finding: list[Block], own: Sections, argument
     verdict, *caveats = finding
     blocks = [
         verdict,
-        *findings.contradictions(),
+        *contradictions,
         *caveats,
         Text(result.reach),
         *own.body,

@@ -1,7 +1,7 @@
 """What a report holds, and in what order: for one instance, for a suite, and for the audit."""
 
 from functools import partial
-from typing import Any
+from typing import Any, cast
 
 from mdpcheck.assembly.audit.recomputed import Audit
 from mdpcheck.assembly.proofs.unbounded import UnboundedProof
@@ -124,7 +124,7 @@ def _pictures(found: Evidence, diff: AssemblyDiff, fractile: float) -> list[Bloc
 
 
 def of_instance(found: Evidence, findings: Findings) -> Sections:
-    diff = AssemblyDiff(found)
+    diff = cast(AssemblyDiff, findings.diff)
     instance = found.result.instance
     result = found.result.to_dict()
     demand, capacity = instance.rates
@@ -151,7 +151,7 @@ def of_instance(found: Evidence, findings: Findings) -> Sections:
         Heading("The truncation"),
         *verdicts.truncation(result),
     ]
-    return Sections(body, _not_proved([result], findings.is_exact), found.proof.proved)
+    return Sections(body, _not_proved([result], findings.is_exact), found.proof.proved, mdp=found.result.mdp)
 
 
 def _solved_instances(suite: SuiteResults, done: list[dict[str, Any]]) -> list[Block]:
